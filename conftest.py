@@ -1,0 +1,25 @@
+"""Fixtures for the tests and for the examples in docstrings."""
+
+import os
+import sys
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    """The folder with the subfolders neutrino, nist and hepdata."""
+    folder = os.environ.get("ROBUSTCOST_DATA")
+    if not folder:
+        pytest.skip("set ROBUSTCOST_DATA to run the tests on real data")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

@@ -1,0 +1,43 @@
+"""A progress bar that appears only once work has taken a while."""
+
+import sys
+import time
+from typing import Self
+
+_QUIET_SECONDS = 2.0
+_REDRAW_SECONDS = 0.2
+_WIDTH = 20
+
+
+class Progress:
+    """Context manager that draws on standard error; without a total it counts."""
+
+    def __init__(self, label: str, total: int | None = None, *, show: bool = True):
+        self._label = label
+        self._total = total
+        self._done = 0
+        self._next_draw = time.monotonic() + _QUIET_SECONDS if show else float("inf")
+        self._drawn = False
+
+    def advance(self, steps: int = 1) -> None:
+        """Count finished steps."""
+        self._done += steps
+        now = time.monotonic()
+        if now >= self._next_draw:
+            self._next_draw = now + _REDRAW_SECONDS
+            self._draw(end="")
+
+    def _draw(self, end: str) -> None:
+        state = f"step {self._done}"
+        if self._total:
+            fraction = min(self._done / self._total, 1.0)
+            state = f"[{'#' * int(fraction * _WIDTH):<{_WIDTH}}] {fraction:4.0%}"
+        print(f"\r{self._label} {state}", end=end, file=sys.stderr, flush=True)
+        self._drawn = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._drawn:
+            self._draw(end="\n")

@@ -1,0 +1,6 @@
+"""From published numbers and a prediction to z-scores."""
+
+from robustcost.measurement._comparison import Comparison, compare
+from robustcost.measurement._measurement import Measurement
+
+__all__ = ["Comparison", "Measurement", "compare"]

@@ -1,0 +1,235 @@
+"""The three states of knowledge about errors: bars only, everything, or blocks.
+
+Each turns deviations (data minus prediction, points on the last axis) into
+standardised residuals, and carries a gradient back the other way.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from robustcost._typing import Array, Flags, Indices, Sizes
+from robustcost.measurement._whitening import factorise
+
+
+class ErrorBars:
+    """Errors of shape (N,), or (2, N) as lower and upper; correlations are unknown.
+
+    ``one_sided`` admits a bar of zero on one side, as published tables have them.
+    """
+
+    sizes: Sizes = None
+    description = "error bars"
+    fault = "yerror is zero, negative or not finite"
+
+    def __init__(self, values: Array, *, one_sided: bool = False) -> None:
+        self.values = values
+        self.one_sided = one_sided
+
+    @property
+    def bars(self) -> "ErrorBars":
+        return self
+
+    def unusable(self) -> Flags:
+        sides = np.atleast_2d(self.values)
+        positive = (sides > 0).any(axis=0) if self.one_sided else (sides > 0).all(0)
+        flags: Flags = ~(positive & (np.isfinite(sides) & (sides >= 0)).all(axis=0))
+        return flags
+
+    def check(self) -> None:
+        """Raise for a fault that is not one point's; bars can have none."""
+
+    def undefined(self, deviations: Array) -> Flags:
+        """Flag the points whose deviation meets an error of zero."""
+        zero = self.towards(deviations) == 0
+        flags: Flags = zero.reshape(-1, zero.shape[-1]).any(axis=0)
+        return flags
+
+    def select(self, indices: Indices) -> "ErrorBars":
+        return ErrorBars(self.values[..., indices], one_sided=self.one_sided)
+
+    def towards(self, deviations: Array) -> Array:
+        """Return the bar of each point that points towards the prediction."""
+        if self.values.ndim == 1:
+            return self.values
+        return np.where(deviations > 0, self.values[0], self.values[1])
+
+    def standardise(self, deviations: Array) -> Array:
+        """Return z-scores, overwriting `deviations`."""
+        deviations /= self.towards(deviations)
+        return deviations
+
+    def pull_back(self, deviations: Array, gradient: Array) -> Array:
+        return gradient / self.towards(deviations)
+
+
+class Covariance:
+    """A fully known covariance, factorised once, when first needed."""
+
+    sizes: Sizes = None
+    description = "a covariance"
+    fault = "covariance is not finite"
+
+    def __init__(self, matrix: Array, name: str = "covariance") -> None:
+        self.matrix = matrix
+        self._name = name
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        return factorise(self.matrix, self._name)
+
+    @property
+    def rank(self) -> int:
+        return len(self._factors[0])
+
+    @property
+    def colour(self) -> Array:
+        """The matrix L of shape (N, rank) with L Lᵀ equal to the covariance."""
+        return self._factors[1]
+
+    @property
+    def bars(self) -> ErrorBars:
+        return ErrorBars(np.sqrt(np.abs(np.diag(self.matrix))))
+
+    def unusable(self) -> Flags:
+        broken = ~np.isfinite(self.matrix)
+        own = np.diag(broken)
+        flags: Flags = own | broken[:, ~own].any(axis=1) | broken[~own].any(axis=0)
+        return flags
+
+    def check(self) -> None:
+        _ = self._factors
+
+    def undefined(self, deviations: Array) -> Flags:
+        return np.zeros(len(self.matrix), dtype=bool)
+
+    def select(self, indices: Indices) -> "Covariance":
+        return Covariance(self.matrix[np.ix_(indices, indices)], self._name)
+
+    def standardise(self, deviations: Array) -> Array:
+        with np.errstate(invalid="ignore", over="ignore"):
+            return deviations @ self._factors[0].T
+
+    def pull_back(self, deviations: Array, gradient: Array) -> Array:
+        return gradient @ self._factors[0]
+
+
+Part: TypeAlias = tuple[Indices, ErrorBars | Covariance]
+
+
+class Blocks:
+    """Groups of points with nothing known about correlations between the groups.
+
+    A `Covariance` part is one block; each point of an `ErrorBars` part is its own.
+    """
+
+    description = "a covariance known in blocks"
+    fault = "the error is zero, negative or not finite"
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        self.parts = tuple(parts)
+        self._n = sum(len(indices) for indices, _ in parts)
+
+    @classmethod
+    def join(cls, members: Sequence["Errors"]) -> "Blocks":
+        """Return the errors of several sets of points, one after the other."""
+        parts: list[Part] = []
+        start = 0
+        for errors in members:
+            n = errors.bars.values.shape[-1]
+            own = (
+                errors.parts if isinstance(errors, Blocks) else [(np.arange(n), errors)]
+            )
+            parts += [(start + indices, part) for indices, part in own]
+            start += n
+        return cls(parts)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        sizes: list[int] = []
+        for indices, errors in self.parts:
+            sizes += (
+                [errors.rank] if isinstance(errors, Covariance) else [1] * len(indices)
+            )
+        return None if max(sizes) == 1 else tuple(sizes)
+
+    @property
+    def bars(self) -> ErrorBars:
+        bars = [(indices, errors.bars.values) for indices, errors in self.parts]
+        asymmetric = any(values.ndim == 2 for _, values in bars)
+        joined = np.empty((2, self._n) if asymmetric else self._n)
+        for indices, values in bars:
+            joined[..., indices] = values
+        return ErrorBars(joined)
+
+    @property
+    def matrix(self) -> Array:
+        """The covariance, with NaN where it is unknown; asymmetric bars averaged."""
+        matrix = np.full((self._n, self._n), np.nan)
+        for indices, errors in self.parts:
+            if isinstance(errors, Covariance):
+                matrix[np.ix_(indices, indices)] = errors.matrix
+            else:
+                matrix[indices, indices] = np.atleast_2d(errors.values).mean(0) ** 2
+        return matrix
+
+    def unusable(self) -> Flags:
+        flags = np.zeros(self._n, dtype=bool)
+        for indices, errors in self.parts:
+            flags[indices] = errors.unusable()
+        return flags
+
+    def check(self) -> None:
+        for _, errors in self.parts:
+            errors.check()
+
+    def undefined(self, deviations: Array) -> Flags:
+        flags = np.zeros(self._n, dtype=bool)
+        for indices, errors in self.parts:
+            flags[indices] = errors.undefined(deviations[..., indices])
+        return flags
+
+    def select(self, indices: Indices) -> "Blocks":
+        position = np.full(self._n, -1)
+        position[indices] = np.arange(len(indices))
+        parts = []
+        for members, errors in self.parts:
+            kept = np.flatnonzero(position[members] >= 0)
+            if len(kept):
+                parts.append((position[members[kept]], errors.select(kept)))
+        return Blocks(parts)
+
+    def standardise(self, deviations: Array) -> Array:
+        pieces = [errors.standardise(deviations[..., i]) for i, errors in self.parts]
+        return np.concatenate(pieces, axis=-1)
+
+    def pull_back(self, deviations: Array, gradient: Array) -> Array:
+        result, start = np.empty(self._n), 0
+        for indices, errors in self.parts:
+            size = errors.rank if isinstance(errors, Covariance) else len(indices)
+            piece = gradient[start : start + size]
+            result[indices] = errors.pull_back(deviations[indices], piece)
+            start += size
+        return result
+
+
+Errors: TypeAlias = ErrorBars | Covariance | Blocks
+
+
+def without_assumptions(errors: Errors) -> ErrorBars | Blocks:
+    """Return what a robust statistic uses: blocks if there are any, else the bars."""
+    return errors if isinstance(errors, Blocks) else errors.bars
+
+
+def fully_known(errors: Errors) -> Covariance:
+    """Return the covariance that a Mahalanobis distance needs."""
+    if isinstance(errors, Covariance):
+        return errors
+    has = "only error bars" if isinstance(errors, ErrorBars) else "unknown entries"
+    raise ValueError(
+        f"a Mahalanobis distance needs a full covariance, but the measurement has "
+        f"{has}. Use the invariant or the fitted statistic, or, for points known to "
+        "be independent, pass covariance=np.diag(yerror**2)."
+    )
