@@ -7,6 +7,7 @@ import importlib
 from types import ModuleType
 
 from robustcost._warnings import RobustCostWarning
+from robustcost.cost import FittedCost, InvariantCost, MahalanobisCost
 from robustcost.measurement import Comparison, Measurement, compare
 from robustcost.statistics import (
     Fitted,
@@ -22,8 +23,11 @@ __version__ = "0.1.0"
 __all__ = [
     "Comparison",
     "Fitted",
+    "FittedCost",
     "Invariant",
+    "InvariantCost",
     "Mahalanobis",
+    "MahalanobisCost",
     "Measurement",
     "Naive",
     "RobustCostWarning",

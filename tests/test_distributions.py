@@ -50,7 +50,9 @@ def test_cee_square_is_a_product_of_chi_squares():
     for x in 1e-3, 19.69, 3000:
         tails = [reference.chi2_p(x, k) for k in (7, 13)]
         p = tails[0] + tails[1] - tails[0] * tails[1]
-        assert cee2([7, 13]).logsf(x) == pytest.approx(float(mp.log(p)), rel=1e-9, abs=0)
+        assert cee2([7, 13]).logsf(x) == pytest.approx(
+            float(mp.log(p)), rel=1e-9, abs=0
+        )
     assert cee2([1] * 5).cdf([1, 4]) == pytest.approx(bee2.cdf([1, 4], 5))
 
 

@@ -34,8 +34,8 @@ class ErrorBars:
 
     def unusable(self) -> Flags:
         sides = np.atleast_2d(self.values)
-        positive = (sides > 0).any(axis=0) if self.one_sided else (sides > 0).all(0)
-        flags: Flags = ~(positive & (np.isfinite(sides) & (sides >= 0)).all(axis=0))
+        deciding = sides.max(axis=0) if self.one_sided else sides.min(axis=0)
+        flags: Flags = ~((deciding > 0) & (sides.min(0) >= 0) & (sides.max(0) < np.inf))
         return flags
 
     def check(self) -> None:
@@ -54,7 +54,8 @@ class ErrorBars:
         """Return the bar of each point that points towards the prediction."""
         if self.values.ndim == 1:
             return self.values
-        return np.where(deviations > 0, self.values[0], self.values[1])
+        chosen: Array = np.where(deviations > 0, self.values[0], self.values[1])
+        return chosen
 
     def standardise(self, deviations: Array) -> Array:
         """Return z-scores, overwriting `deviations`."""
@@ -147,13 +148,17 @@ class Blocks:
         return cls(parts)
 
     @cached_property
-    def sizes(self) -> Sizes:
-        sizes: list[int] = []
+    def ranks(self) -> tuple[int, ...]:
+        """The number of independent residuals in each block."""
+        ranks: list[int] = []
         for indices, errors in self.parts:
-            sizes += (
-                [errors.rank] if isinstance(errors, Covariance) else [1] * len(indices)
-            )
-        return None if max(sizes) == 1 else tuple(sizes)
+            is_block = isinstance(errors, Covariance)
+            ranks += [fully_known(errors).rank] if is_block else [1] * len(indices)
+        return tuple(ranks)
+
+    @cached_property
+    def sizes(self) -> Sizes:
+        return None if max(self.ranks) == 1 else self.ranks
 
     @property
     def bars(self) -> ErrorBars:

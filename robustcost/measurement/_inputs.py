@@ -28,6 +28,14 @@ def read_x(x: ArrayLike, n: int) -> Array:
     return values[0] if values.shape == (1, n) else values
 
 
+def read_each(values: ArrayLike, n: int, name: str) -> Array:
+    """Return one number for each point; a single number serves all."""
+    array = real_array(values, name)
+    if array.shape not in ((), (n,)):
+        raise ValueError(f"{name} has shape {array.shape}, but there are {n} points")
+    return np.array(np.broadcast_to(array, n))
+
+
 def read_yerror(yerror: ArrayLike, n: int) -> Array:
     """Return errors of shape (N,), or (2, N) as lower and upper."""
     values = real_array(yerror, "yerror")
@@ -71,7 +79,7 @@ def read_widths(widths: ArrayLike | None, edges: Array | None, n: int) -> Array:
     """Return each point's weight in an integral; by default the size of its bin."""
     if widths is not None:
         values, fault = (
-            real_array(widths, "widths"),
+            read_each(widths, n, "widths"),
             "widths is not positive and finite",
         )
     elif edges is not None:
@@ -79,9 +87,6 @@ def read_widths(widths: ArrayLike | None, edges: Array | None, n: int) -> Array:
         fault = "the bin has no positive, finite size"
     else:
         return np.ones(n)
-    if values.shape not in ((), (n,)):
-        raise ValueError(f"widths has shape {values.shape}, but there are {n} points")
-    values = np.array(np.broadcast_to(values, n))
     bad = ~(np.isfinite(values) & (values > 0))
     refuse(bad, np.arange(n), fault, "Pass widths=, or select the other points.")
     return values

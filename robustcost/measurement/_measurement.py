@@ -464,7 +464,7 @@ class Measurement(Tabular):
                 "values on its last axis. measurement.take(prediction) drops the "
                 "bins that the measurement dropped."
             )
-        bad = ~np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)
+        bad = np.any(~np.isfinite(values).reshape(-1, values.shape[-1]), axis=0)
         fault = "prediction is NaN or infinite"
         _inputs.refuse(bad, np.arange(len(bad)), fault, "Select the other points.")
         return values

@@ -1,0 +1,70 @@
+"""Every use of an underscored name of iminuit; test_iminuit_contract.py guards them."""
+
+import abc
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from iminuit import Minuit
+from iminuit.cost import Cost, LeastSquares
+
+from robustcost._typing import Array
+
+Parameters: TypeAlias = dict[str, tuple[float, float] | None]
+
+
+class CostAdapter(Cost):
+    """A cost that iminuit's sums accept.
+
+    It must never get a ``hessian`` method: with a fixed parameter that is not the
+    last, Minuit reads the wrong block of it and reports wrong errors as valid.
+    """
+
+    def __init__(self, parameters: Parameters, verbose: int) -> None:
+        super().__init__(parameters, verbose)
+
+    @abc.abstractmethod
+    def _evaluate(self, args: Sequence[Any]) -> float: ...
+
+    def _gradient(self, args: Sequence[Any]) -> Array:
+        raise ValueError("this cost has no analytic gradient")
+
+    def _is_differentiable(self) -> bool:
+        return False
+
+    @abc.abstractmethod
+    def _degrees_of_freedom(self) -> float: ...
+
+    def _value(self, args: Sequence[float]) -> float:
+        return self._evaluate(args)
+
+    def _grad(self, args: Sequence[float]) -> Array:
+        return self._gradient(args)
+
+    def _has_grad(self) -> bool:
+        return self._is_differentiable()
+
+    def _ndata(self) -> float:
+        return self._degrees_of_freedom()
+
+
+def function_of(minuit: Minuit) -> Callable[..., float]:
+    """Return the object that a Minuit minimises."""
+    function: Callable[..., float] = minuit.fcn._fcn
+    return function
+
+
+def takes_one_array(minuit: Minuit) -> bool:
+    """Tell whether a Minuit passes its parameters as one array."""
+    return bool(minuit.fcn._array_call)
+
+
+def quiet_value(cost: Cost, args: Sequence[Any]) -> float:
+    """Evaluate a cost as a sum does: without its verbose output."""
+    return float(cost._value(args))
+
+
+def least_squares_residuals(cost: LeastSquares, args: Sequence[Any]) -> Array:
+    """Return the z-scores of the unmasked points, calling the model on only those."""
+    y, yerror = cost._masked.T[-2:]
+    return np.asarray((y - cost._pred(args)) / yerror)

@@ -1,0 +1,57 @@
+"""Calling the user's model: its parameters, and the shape of what it returns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from iminuit.util import describe
+
+from robustcost._checks import real_array
+from robustcost._typing import Array, Model
+from robustcost.cost._iminuit import Parameters
+
+_FLOAT = np.dtype(float)
+
+
+def model_parameters(model: Model, name: Sequence[str] | None) -> Parameters:
+    """Return names and limits from the model's signature, renamed by `name`."""
+    if not callable(model):
+        raise TypeError(f"model must be a function model(x, ...), got {model!r}")
+    found = dict(list(describe(model, annotations=True).items())[1:])
+    if name is None or not len(name):
+        return found
+    names = [name] if isinstance(name, str) else list(name)
+    if len(set(names)) != len(names):
+        raise ValueError(f"name holds a parameter twice: {names}")
+    if found and len(found) != len(names):
+        raise ValueError(
+            f"name has {len(names)} entries, but the model's parameters are "
+            f"{list(found)}"
+        )
+    return dict(zip(names, found.values() or [None] * len(names), strict=True))
+
+
+def checked_prediction(output: Any, n: int) -> Array:
+    """Return what a model gave as n floats. One number serves all points."""
+    if type(output) is np.ndarray and output.dtype is _FLOAT and output.shape == (n,):
+        return output
+    if output is None:
+        raise ValueError("the model returned None instead of an array")
+    values = real_array(output, "the output of the model")
+    if values.shape not in ((), (n,)):
+        raise ValueError(
+            f"the output of the model has shape {values.shape}, but {(n,)} is "
+            "required: one value for each x that it is given"
+        )
+    return np.broadcast_to(values, n)
+
+
+def checked_jacobian(output: Any, n_parameters: int, n: int) -> Array:
+    """Return what a model's gradient gave, with one row for each parameter."""
+    values = np.atleast_2d(real_array(output, "the output of grad"))
+    if values.shape != (n_parameters, n):
+        raise ValueError(
+            f"the output of grad has shape {np.shape(output)}, but "
+            f"{(n_parameters, n)} is required: one row for each parameter"
+        )
+    return values

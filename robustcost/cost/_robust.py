@@ -1,0 +1,211 @@
+"""The costs for data with unknown correlations."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
+
+from robustcost._typing import Model
+from robustcost.cost._base import MeasurementCost, as_measurement
+from robustcost.cost._objectives import Literal, Objective
+from robustcost.cost._smoothing import Smoothed
+from robustcost.measurement import Measurement, _inputs
+from robustcost.measurement._errors import Blocks, ErrorBars, Errors, without_assumptions
+from robustcost.statistics import Fitted, Invariant
+
+
+class RobustCost(MeasurementCost):
+    """A cost whose statistic needs no correlations."""
+
+    _stat: Fitted | Invariant
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        yerror: ArrayLike,
+        model: Model,
+        stat: Fitted | Invariant,
+        smooth: bool,
+        grad: Model | None,
+        name: Sequence[str] | None,
+        verbose: int,
+    ) -> None:
+        values = _inputs.read_y(y)
+        bars = ErrorBars(_inputs.read_yerror(yerror, len(values)))
+        self._smooth = bool(smooth)
+        super().__init__(x, values, bars, model, stat, grad, name, verbose)
+
+    @classmethod
+    def from_measurement(
+        cls, measurement: Measurement, model: Model, **options: Any
+    ) -> Self:
+        """Build the cost from a `Measurement`, with its blocks or its shape.
+
+        Of a fully known covariance only the diagonal is used.
+
+        Parameters
+        ----------
+        measurement : Measurement
+            The data.
+        model : callable
+            ``model(measurement.x, ...)``, before any rescaling to a shape.
+        **options
+            The keyword arguments of the constructor.
+
+        Examples
+        --------
+        >>> import robustcost as rc
+        >>> shape = rc.Measurement([1, 2], [1.0, 4.0], 0.1).shape_only()
+        >>> cost = rc.InvariantCost.from_measurement(shape, lambda x, power: x**power)
+        >>> cost.pvalue([2])
+        1.0
+        """
+        errors = without_assumptions(as_measurement(measurement)._errors)
+        if isinstance(errors, ErrorBars):
+            errors = ErrorBars(errors.values.copy())
+        return cls._from_parts(measurement, errors, model, options)
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom that the statistic is mapped onto."""
+        return self._stat.df
+
+    @property
+    def smooth(self) -> bool:
+        """Whether the value is the smoothed statistic."""
+        return self._smooth
+
+    def _degrees_of_freedom(self) -> float:
+        return self._stat.df or 1
+
+    @property
+    def _block_sizes(self) -> tuple[int, ...]:
+        """The number of residuals in each block; a single point is a block of one."""
+        errors = self._active_errors()
+        return errors.ranks if isinstance(errors, Blocks) else (1,) * len(self._used)
+
+    def _make_objective(self, errors: Errors) -> Objective:
+        if not self._smooth:
+            return Literal(self._stat, errors.sizes)
+        return Smoothed(self._stat, sum(self._block_sizes), errors.sizes)
+
+
+class InvariantCost(RobustCost):
+    """Replaces ``iminuit.cost.LeastSquares`` where correlations are unknown.
+    Its value is a smoothed form of the `Invariant` statistic, which Minuit can
+    minimise; `statistic`, `pvalue` and ``smooth=False`` are exact. ``ndata`` is
+    `df`. With `df` > 1, Minuit's own errors (HESSE, MINOS) hold only for weak
+    correlations; `interval` and `region` hold for every `df`.
+
+    Parameters
+    ----------
+    x : array-like
+        Positions, of shape (N,), or (D, N) for D variables.
+    y : array-like
+        Measured values, of shape (N,).
+    yerror : array-like
+        Error bars: a number, (N,), or (2, N) as lower and upper. Each point uses
+        the bar that points towards the model.
+    model : callable
+        ``model(x, a, b, ...)`` or ``model(x, parameters)``. Its signature gives the
+        names and, through annotations, the limits of the parameters.
+    df : float, optional
+        Degrees of freedom of the chi-square that the statistic is mapped onto: the
+        weight of these data in a sum of costs.
+    alpha : float, optional
+        Shape of the statistic, in [0, 1]. Above 0.5 it is not always conservative.
+    smooth : bool, optional
+        False gives the literal statistic, on which Minuit's errors are meaningless.
+    grad : callable, optional
+        Derivatives of the model, of shape (parameters, N), with its signature.
+    name : sequence of str, optional
+        Other names for the parameters.
+    verbose : int, optional
+        1 prints every call.
+
+    Notes
+    -----
+    Points with NaN or a bad error raise at the first evaluation, unless `mask`
+    leaves them out. Where the model is not finite, the cost is 1e120.
+
+    References
+    ----------
+    L. Koch, Phys. Rev. D 103, 113008 (2021), arXiv:2102.06172, section 3.
+
+    Examples
+    --------
+    >>> from iminuit import Minuit
+    >>> import robustcost as rc
+    >>> cost = rc.InvariantCost([1, 2, 3], [2.1, 4.1, 6.1], 0.2, lambda x, a: a * x)
+    >>> print(f"{Minuit(cost, a=1).migrad().values['a']:.1f}")
+    2.0
+    """  # noqa: D205
+
+    _stat: Invariant
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        yerror: ArrayLike,
+        model: Model,
+        *,
+        df: float = 1,
+        alpha: float = 0.5,
+        smooth: bool = True,
+        grad: Model | None = None,
+        name: Sequence[str] | None = None,
+        verbose: int = 0,
+    ) -> None:
+        stat = Invariant(alpha, df)
+        super().__init__(x, y, yerror, model, stat, smooth, grad, name, verbose)
+
+    @property
+    def alpha(self) -> float:
+        """The shape of the statistic."""
+        return self._stat.alpha
+
+
+class FittedCost(RobustCost):
+    """Replaces ``iminuit.cost.LeastSquares``, and is proven to be conservative.
+    Its value is a smoothed form of the `Fitted` statistic, which Minuit can
+    minimise; `statistic`, `pvalue` and ``smooth=False`` are exact. ``ndata`` is
+    `df`. With `df` > 1, Minuit's own errors (HESSE, MINOS) hold only for weak
+    correlations; `interval` and `region` hold for every `df`.
+
+    Parameters
+    ----------
+    x, y, yerror, model, smooth, grad, name, verbose
+        As for `InvariantCost`.
+    df : float or None, optional
+        Degrees of freedom of the chi-square that the statistic is mapped onto. None
+        leaves it as the largest z², with ``ndata`` 1. Minuit's own errors then do
+        not hold at all, and `interval` takes the Bee-square threshold.
+
+    References
+    ----------
+    L. Koch, Phys. Rev. D 103, 113008 (2021), arXiv:2102.06172, section 2.
+
+    Examples
+    --------
+    >>> import robustcost as rc
+    >>> cost = rc.FittedCost([1, 2], [2.5, 4.0], 0.25, lambda x, a: a * x, df=None)
+    >>> cost.statistic([2])
+    4.0
+    """  # noqa: D205
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        yerror: ArrayLike,
+        model: Model,
+        *,
+        df: float | None = 1,
+        smooth: bool = True,
+        grad: Model | None = None,
+        name: Sequence[str] | None = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(x, y, yerror, model, Fitted(df), smooth, grad, name, verbose)
