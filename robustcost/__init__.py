@@ -8,6 +8,21 @@ from types import ModuleType
 
 from robustcost._warnings import RobustCostWarning
 from robustcost.cost import FittedCost, InvariantCost, MahalanobisCost
+from robustcost.hepdata import read_hepdata, read_hepdata_matrix
+from robustcost.inference import (
+    GoodnessOfFit,
+    Interval,
+    Profile,
+    Region,
+    TermFit,
+    WorstCaseError,
+    WorstCaseErrors,
+    goodness_of_fit,
+    interval,
+    profile,
+    region,
+    worst_case_errors,
+)
 from robustcost.measurement import Comparison, Measurement, compare
 from robustcost.statistics import (
     Fitted,
@@ -24,15 +39,29 @@ __all__ = [
     "Comparison",
     "Fitted",
     "FittedCost",
+    "GoodnessOfFit",
+    "Interval",
     "Invariant",
     "InvariantCost",
     "Mahalanobis",
     "MahalanobisCost",
     "Measurement",
     "Naive",
+    "Profile",
+    "Region",
     "RobustCostWarning",
     "Statistic",
+    "TermFit",
+    "WorstCaseError",
+    "WorstCaseErrors",
     "compare",
+    "goodness_of_fit",
+    "interval",
+    "profile",
+    "read_hepdata",
+    "read_hepdata_matrix",
+    "region",
+    "worst_case_errors",
     "z_from_pvalues",
 ]
 

@@ -20,6 +20,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " for c in text)
 
 
+def with_unit(name: str, unit: str) -> str:
+    """Spell a quantity as a header or an axis does."""
+    return f"{name} [{unit}]" if unit else name
+
+
 def format_pvalue(logp: float) -> str:
     """Spell a p-value from its log, also where the value itself underflows."""
     if not -math.inf < logp < -700:

@@ -3,9 +3,13 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_IS_SILENCED = ContextVar("is_silenced", default=False)
 
 
 class RobustCostWarning(UserWarning):
@@ -22,8 +26,20 @@ class RobustCostWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if _IS_SILENCED.get():
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RobustCostWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this package's warnings; unlike a filter, in this thread alone."""
+    token = _IS_SILENCED.set(True)
+    try:
+        yield
+    finally:
+        _IS_SILENCED.reset(token)

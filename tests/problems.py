@@ -107,8 +107,8 @@ class Nist:
 
 
 def tilted(x, template):
-    """The model norm · template · (1 + tilt · u), with u the standardised x[0]."""
-    u = (x[0] - x[0].mean()) / x[0].std()
+    """The model norm · template · (1 + tilt · u), with u = x[0] less its mean."""
+    u = x[0] - x[0].mean()
 
     def model(x, norm, tilt):
         return norm * template * (1 + tilt * u)

@@ -61,15 +61,17 @@ def largest_z_for(value, n, df=1):
     """The largest |z| of n points at which the fitted statistic takes a value."""
     if df is None:
         return np.sqrt(value)
-    return np.sqrt(2) * special.erfinv(special.gammainc(df / 2, value / 2) ** (1 / n))
+    tail = -np.expm1(np.log1p(-special.gammaincc(df / 2, value / 2)) / n)
+    return np.sqrt(2) * special.erfcinv(tail)
 
 
-def linear_program_ends(design, z, index, largest, bounds=(None, None)):
-    """The range of one parameter over all those with |z − design·θ| ≤ largest."""
+def linear_program_extremes(design, z, index, largest):
+    """The θ with the lowest and highest θ[index] that keep |z − design·θ| ≤ largest."""
     direction = np.eye(design.shape[1])[index]
     matrix = np.vstack([design, -design])
     limits = np.concatenate([largest + z, largest - z])
-    return [
-        sign * optimize.linprog(sign * direction, matrix, limits, bounds=bounds).fun
-        for sign in (1, -1)
+    found = [
+        optimize.linprog(s * direction, matrix, limits, bounds=(None, None))
+        for s in (1, -1)
     ]
+    return np.array([solution.x for solution in found])

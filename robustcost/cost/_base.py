@@ -161,20 +161,11 @@ class MeasurementCost(CostAdapter):
 
     def pulls(self, args: Sequence[float]) -> Array:
         """Return (y − prediction) / error bar for each point, and NaN if masked."""
-        prepared = self._prepared or self._prepare()
-        residuals = prepared.residuals
-        deviations = residuals.deviations(self._predict(self._packed(args)))
-        pulls = np.full(len(self._y), np.nan)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pulls[self._used] = residuals.errors.bars.standardise(deviations)
-        return pulls
+        return self._pulls(self._packed(args))
 
     def statistic(self, args: Sequence[float]) -> float:
         """Return the exact statistic; infinity where the model is not finite."""
-        z = self._residuals(self._packed(args))
-        if not np.isfinite(z).all():
-            return math.inf
-        return float(self._stat(z, blocks=self._active_errors().sizes))
+        return self._statistic(self._packed(args))
 
     def pvalue(self, args: Sequence[float]) -> float:
         """Return the exact statistic's p-value, with nothing taken off for a fit."""
@@ -264,6 +255,20 @@ class MeasurementCost(CostAdapter):
     def _residuals(self, args: Sequence[Any]) -> Array:
         return (self._prepared or self._prepare()).residuals(self._predict(args))
 
+    def _pulls(self, args: Sequence[Any]) -> Array:
+        residuals = (self._prepared or self._prepare()).residuals
+        deviations = residuals.deviations(self._predict(args))
+        pulls = np.full(len(self._y), np.nan)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pulls[self._used] = residuals.errors.bars.standardise(deviations)
+        return pulls
+
+    def _statistic(self, args: Sequence[Any]) -> float:
+        z = self._residuals(args)
+        if not np.isfinite(z).all():
+            return math.inf
+        return float(self._stat(z, blocks=self._active_errors().sizes))
+
     def _logpvalue(self, args: Sequence[Any]) -> float:
         z = self._residuals(args)
         if not np.isfinite(z).all():
@@ -327,6 +332,27 @@ class MeasurementCost(CostAdapter):
             x, x.shape[-1], residuals, self._make_objective(errors)
         )
         return self._prepared
+
+    def _observed_at(
+        self, args: Sequence[Any], deviations: Array | float = 0.0
+    ) -> Array:
+        """Return data, for the points that count, that deviate from the model."""
+        residuals = (self._prepared or self._prepare()).residuals
+        return residuals.observed_at(self._predict(args), deviations)
+
+    def _value_for(self, observed: Array, args: Sequence[Any]) -> float:
+        """Return the cost for other values of the points that count."""
+        _, _, residuals, objective = self._prepared or self._prepare()
+        return objective.value(residuals.against(observed)(self._predict(args)))
+
+    def _snapshot(self) -> Self:
+        """Return a checked copy that later changes to this cost leave alone."""
+        twin = copy.copy(self)
+        twin._x, twin._y = self._x.copy(), self._y.copy()
+        twin._errors = copy.deepcopy(self._errors)
+        twin._used_errors = None
+        twin._prepare()
+        return twin
 
     def _with_observed(self, observed: Array) -> Self:
         """Return a copy with other values for the points that count, as for a toy."""

@@ -10,7 +10,12 @@ from robustcost.cost._base import MeasurementCost, as_measurement
 from robustcost.cost._objectives import Literal, Objective
 from robustcost.cost._smoothing import Smoothed
 from robustcost.measurement import Measurement, _inputs
-from robustcost.measurement._errors import Blocks, ErrorBars, Errors, without_assumptions
+from robustcost.measurement._errors import (
+    Blocks,
+    ErrorBars,
+    Errors,
+    without_assumptions,
+)
 from robustcost.statistics import Fitted, Invariant
 
 

@@ -14,7 +14,7 @@ from robustcost._checks import (
     real_array,
     selected_indices,
 )
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, with_unit
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.measurement import _histogram, _inputs
@@ -64,7 +64,7 @@ class Measurement(Tabular):
         adjacent bins.
     keep : array-like, optional
         Booleans or indices of the points to use. The others may hold anything.
-    name : str, optional
+    name, unit : str, optional
         What `y` is, for tables and plots.
     x_names : sequence of str, optional
         What each variable of `x` is.
@@ -94,6 +94,7 @@ class Measurement(Tabular):
         edges: ArrayLike | None = None,
         keep: ArrayLike | None = None,
         name: str = "",
+        unit: str = "",
         x_names: Sequence[str] = (),
         labels: Sequence[str] | None = None,
     ) -> None:
@@ -102,7 +103,7 @@ class Measurement(Tabular):
         self._x = _inputs.read_x(x, n)
         self._errors = _read_errors(yerror, covariance, n)
         self._edges = None if edges is None else _inputs.read_edges(edges, self._x)
-        self._name = str(name)
+        self._name, self._unit = str(name), str(unit)
         self._x_names = (x_names,) if isinstance(x_names, str) else tuple(x_names)
         self._labels = None if labels is None else tuple(map(str, labels))
         if self._labels is not None and len(self._labels) != n:
@@ -244,6 +245,11 @@ class Measurement(Tabular):
     def name(self) -> str:
         """What `y` is."""
         return self._name
+
+    @property
+    def unit(self) -> str:
+        """The unit of `y`, where it is known apart from the name."""
+        return self._unit
 
     @property
     def x_names(self) -> tuple[str, ...]:
@@ -494,7 +500,12 @@ class Measurement(Tabular):
         if len(self.dropped):
             notes.append(f"Left out of the source: {listed(self.dropped)}")
         x_name = ", ".join(filter(None, self._x_names)) or "x"
-        return Table(title, [x_name, self._name or "y", "error"], rows, notes)
+        return Table(
+            title,
+            [x_name, with_unit(self._name or "y", self._unit), "error"],
+            rows,
+            notes,
+        )
 
     def _position(self, index: int) -> str:
         if self._labels is not None and self._labels[index]:

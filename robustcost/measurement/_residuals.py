@@ -34,6 +34,12 @@ class Residuals:
         with np.errstate(all="ignore"):
             return self.pick((self.y - expected) / self.view.error_scale(expected))
 
+    def observed_at(self, prediction: Array, deviations: Array | float = 0.0) -> Array:
+        """Invert `deviations`: return values for the points that count."""
+        expected = self.view.expected(prediction)
+        scale = self.pick(self.view.error_scale(expected))
+        return self.pick(expected) + scale * deviations
+
     def pick(self, values: Array) -> Array:
         """Return the entries of the points that count."""
         return values if self.used is None else values[..., self.used]

@@ -1,0 +1,199 @@
+"""The public readers."""
+
+import numbers
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robustcost._checks import listed
+from robustcost._display import with_unit
+from robustcost._typing import Array, Flags
+from robustcost._warnings import warn
+from robustcost.hepdata import _matrix
+from robustcost.hepdata._attach import covariance_of_rows
+from robustcost.hepdata._components import error_bars
+from robustcost.hepdata._file import FilePath, naming, read_table
+from robustcost.hepdata._positions import layout, places
+from robustcost.hepdata._table import Dependent, RawTable, quoted, to_number
+from robustcost.measurement import Measurement
+from robustcost.measurement._errors import ErrorBars
+
+_VARIABLES_LISTED = 20
+_UNIT = re.compile(r" \[[^\[]*\]$")
+
+
+def read_hepdata(
+    path: FilePath,
+    variable: int | str = 0,
+    errors: str | Sequence[str] | None = None,
+    *,
+    covariance: FilePath | ArrayLike | None = None,
+    correlation: FilePath | ArrayLike | None = None,
+    unsigned_minus: bool = False,
+) -> Measurement:
+    r"""Read one table in HEPData's YAML, JSON or CSV format.
+
+    Error components are added in quadrature, separately upwards and downwards. Rows
+    without a number or without an error are dropped with a warning, and listed in
+    ``dropped``. Where x is text or an open bin, it is NaN and ``labels`` has the text.
+    Scale factors in headers are not applied.
+
+    Parameters
+    ----------
+    path : path-like
+        The table's file. YAML needs pyyaml.
+    variable : int or str, optional
+        Index or name of the dependent variable.
+    errors : str or sequence of str, optional
+        Labels of the error components to add; by default all. One without a label
+        is "error". A repeated "sys" can also be chosen as "sys_1", "sys_2".
+    covariance : path-like or array-like, optional
+        A covariance table, or its matrix, which replaces the errors.
+    correlation : path-like or array-like, optional
+        A correlation table, or its matrix, which is applied to the errors.
+    unsigned_minus : bool, optional
+        Read a ``minus`` that is positive in every row as a magnitude.
+
+    Notes
+    -----
+    A file may have 256 MiB, also after YAML aliases are expanded, and 32 levels of
+    nesting.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import robustcost as rc
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "table.csv")
+    ...     _ = path.write_text("PT,SIG,stat +,stat -\n1,20,10%,-10%\n2,8,1,-1\n")
+    ...     rc.read_hepdata(path).yerror
+    array([2., 1.])
+    """
+    if covariance is not None and correlation is not None:
+        raise ValueError("pass either covariance or correlation, and not both")
+    with naming(path) as file:
+        table = read_table(file)
+        chosen = _choose(table, variable)
+        y = np.array([to_number(text) for text in chosen.values])
+        bars = error_bars(file, chosen, y, errors, unsigned_minus)
+        has_error = ~ErrorBars(bars, one_sided=True).unusable()
+        keep = _usable_rows(
+            file, chosen, np.isfinite(y), has_error | (covariance is not None)
+        )
+    columns = [places(x) for x in table.independent]
+    x, edges, labels = layout(columns, len(y))
+
+    matrix = None
+    if (source := correlation if covariance is None else covariance) is not None:
+        rows = list(zip(*columns, strict=True)) or [()] * len(y)
+        matrix = covariance_of_rows(
+            file, source, covariance is None, rows, keep, bars[:, keep]
+        )
+    is_symmetric = np.array_equal(*bars[:, keep])
+    own = ErrorBars(bars[1] if is_symmetric else bars, one_sided=True)
+    with naming(path):
+        return Measurement(
+            x,
+            y,
+            own if matrix is None else None,  # type: ignore[arg-type]
+            covariance=matrix,
+            edges=edges,
+            keep=keep,
+            name=chosen.name,
+            unit=chosen.unit,
+            x_names=[column.name for column in table.independent],
+            labels=labels if any(labels[k] for k in np.flatnonzero(keep)) else None,
+        )
+
+
+def read_hepdata_matrix(path: FilePath, variable: int | str = 0) -> Array:
+    r"""Read a covariance or correlation table as a square array.
+
+    Elements are placed by their bins, in ascending order, and a triangle is mirrored.
+    Use this to scale or add matrices before they go to `read_hepdata`.
+
+    Parameters
+    ----------
+    path, variable
+        As for `read_hepdata`.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> import robustcost as rc
+    >>> with TemporaryDirectory() as folder:
+    ...     path = Path(folder, "matrix.csv")
+    ...     _ = path.write_text("#: name: C\nPT,PT,COV\n1,1,4\n1,2,1\n2,2,9\n")
+    ...     rc.read_hepdata_matrix(path)
+    array([[4., 1.],
+           [1., 9.]])
+    """
+    with naming(path) as file:
+        table = read_table(file)
+        values = _matrix.assemble(table, _choose(table, variable)).values
+        _matrix.check_complete(values)
+        return values
+
+
+def _choose(table: RawTable, variable: int | str) -> Dependent:
+    options = table.dependent
+    problem = "matches none"
+    if isinstance(variable, str):
+        found = [
+            y
+            for y in options
+            if variable.strip()
+            in (y.name, with_unit(y.name, y.unit), _UNIT.sub("", y.name))
+        ]
+        if len(found) == 1:
+            return found[0]
+        problem = "matches several" if found else problem
+    elif isinstance(variable, numbers.Integral) and -len(options) <= variable < len(
+        options
+    ):
+        return options[variable]
+    menu = "".join(
+        f"\n  {k}: {quoted(y.name)} {quoted(y.qualifiers) if y.qualifiers else ''}"
+        for k, y in enumerate(options[:_VARIABLES_LISTED])
+    )
+    raise ValueError(
+        f"variable={variable!r} {problem} of the {len(options)} dependent variables. "
+        f"Pass an index:{menu}"
+    )
+
+
+def _usable_rows(
+    path: Path, chosen: Dependent, has_value: Flags, has_error: Flags
+) -> Flags:
+    name = quoted(chosen.name)
+    if not has_value.any():
+        raise ValueError(
+            f"no value of {name} is a number; the first is {quoted(chosen.values[0])}. "
+            "Choose another with variable=."
+        )
+    keep = has_value & has_error
+    if not keep.any():
+        raise ValueError(
+            f"{name} has no errors, so it cannot be fitted. Choose another variable= "
+            "or other errors=, or pass covariance=. If this table is itself a matrix, "
+            "pass it as covariance= or correlation= of its measurement."
+        )
+    reasons = []
+    if (rows := np.flatnonzero(~has_value)).size:
+        example = quoted(chosen.values[rows[0]])
+        reasons.append(
+            f"{listed(rows)}, which are missing or limits (such as {example})"
+        )
+    if (rows := np.flatnonzero(has_value & ~keep)).size:
+        reasons.append(f"{listed(rows)}, which have no error")
+    if reasons:
+        warn(
+            f"{path}: dropped the rows {', and '.join(reasons)}. The measurement's "
+            "take() drops them from a prediction."
+        )
+    return keep

@@ -1,0 +1,101 @@
+"""A copy of what inference needs from a Minuit, which is itself left alone."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from iminuit import Minuit
+
+from robustcost._typing import Array, Flags
+from robustcost._warnings import warn
+from robustcost.cost._iminuit import function_of, takes_one_array
+from robustcost.inference._terms import Term, split_into_terms
+
+
+class NoMinimumError(ValueError):
+    """There is no finite minimum that a result could refer to."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The terms of the cost and the state of the parameters."""
+
+    terms: list[Term]
+    names: tuple[str, ...]
+    values: Array
+    steps: Array
+    lower: Array
+    upper: Array
+    free: Flags
+    is_valid: bool
+
+    @classmethod
+    def of(cls, minuit: Minuit) -> Self:
+        if not isinstance(minuit, Minuit):
+            raise TypeError(
+                f"minuit must be a fitted iminuit.Minuit, got {type(minuit).__name__}"
+            )
+        if minuit.fmin is None:
+            raise ValueError("minuit was never fitted: call minuit.migrad() first")
+        return cls.at_values(minuit)
+
+    @classmethod
+    def at_values(cls, minuit: Minuit) -> Self:
+        """Read a Minuit that need not have been fitted."""
+        terms = split_into_terms(
+            function_of(minuit), minuit.npar, takes_one_array(minuit), minuit.errordef
+        )
+        values = np.array(minuit.values)
+        with np.errstate(all="ignore"):
+            is_finite = all(abs(term.value(values)) < 1e100 for term in terms)
+        if not is_finite:
+            raise NoMinimumError(
+                f"the cost is not finite at the parameter values {values.tolist()}. "
+                "Start from values at which the model returns numbers."
+            )
+        lower, upper = np.array(minuit.limits).T
+        # Minuit's errors serve only as a first guess of finite-difference steps.
+        errors = np.abs(np.array(minuit.errors))
+        steps = np.where((errors > 0) & (errors < np.inf), errors, np.abs(values) + 1)
+        free = ~np.array(minuit.fixed) & (lower < upper)
+        names = minuit.parameters
+        return cls(terms, names, values, steps, lower, upper, free, minuit.valid)
+
+    def index_of(self, parameter: str | int) -> int:
+        """Return the position of a free parameter, given by name or by index."""
+        n = len(self.names)
+        if isinstance(parameter, numbers.Integral) and -n <= int(parameter) < n:
+            index = int(parameter) % n
+        elif isinstance(parameter, str) and parameter in self.names:
+            index = self.names.index(parameter)
+        else:
+            raise ValueError(
+                f"unknown parameter {parameter!r}: minuit has {list(self.names)}"
+            )
+        if not self.free[index]:
+            raise ValueError(
+                f"parameter {self.names[index]!r} is fixed. Release it and fit again."
+            )
+        return index
+
+    def used_by(self, terms: list[Term]) -> Flags:
+        """Flag the free parameters that any of these terms takes."""
+        used = np.zeros(len(self.names), dtype=bool)
+        for term in terms:
+            used[term.indices] = True
+        return used & self.free
+
+    @property
+    def at_limit(self) -> Flags:
+        """Flag the free parameters that Minuit has left next to a limit."""
+        distance = np.minimum(self.values - self.lower, self.upper - self.values)
+        flags: Flags = self.free & (distance < 0.01 * self.steps)
+        return flags
+
+    def warn_if_invalid(self, consequence: str) -> None:
+        if not self.is_valid:
+            warn(
+                f"minuit has no valid minimum, so {consequence}. Call "
+                "minuit.migrad() again, or start from better values."
+            )

@@ -1,0 +1,142 @@
+"""The terms of a cost as a minimiser sees them: value, gradient and curvature.
+
+Each `evaluate` returns the value and a state, which the other methods take back.
+"""
+
+import copy
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from robustcost._typing import Array, Flags
+from robustcost.cost import InvariantCost
+from robustcost.cost._objectives import HUGE_COST, Objective, SumOfSquares
+from robustcost.inference._differences import Curvature, Jacobian
+from robustcost.inference._fit import Fit
+from robustcost.inference._terms import Term
+from robustcost.statistics._points import block_scores, squared_distances
+
+# A scan goes where MIGRAD never did, and may leave the domain of a model.
+_OUT_OF_DOMAIN = (ArithmeticError, ValueError)
+_MOST_ARMS = 4
+
+
+class Opaque:
+    """A term of which only the value is known, such as a likelihood."""
+
+    def __init__(self, term: Term, fit: Fit) -> None:
+        self._term = term
+        columns = np.flatnonzero(fit.used_by([term]))
+        self._is_constant = not len(columns)
+        self._curvature = Curvature(self._value, fit, columns, fit.values)
+
+    def _value(self, x: Array) -> float:
+        try:
+            value = self._term.value(x)
+        except _OUT_OF_DOMAIN:
+            return math.inf
+        return value if abs(value) < HUGE_COST else math.inf
+
+    def evaluate(self, x: Array) -> tuple[float, Any]:
+        value = self._value(x)
+        return value, value
+
+    def gradient(self, x: Array, value: float, moving: Flags) -> Array:
+        return self._curvature.gradient(x, value, moving)
+
+    def root(self, x: Array, value: float) -> Array:
+        """Return R, such that RᵀR is roughly the Hessian."""
+        return self._curvature.root
+
+    def is_linear(self, x: Array, value: float) -> bool:
+        return self._is_constant
+
+
+class OfResiduals:
+    """A known function of residuals: only the model needs finite differences."""
+
+    def __init__(self, term: Term, fit: Fit) -> None:
+        self._function = term.residual_function()
+        self._n = len(self._function(fit.values))
+        columns = np.flatnonzero(fit.used_by([term]))
+        self._jacobian = Jacobian(self._residuals, fit, columns)
+        self._factorised: tuple[Array, Array] | None = None
+        self._objective: Objective = SumOfSquares()
+        # The weight of least squares that has about the width of this term.
+        self._weight, self._scale = 1.0, 1.0
+        self._sizes: tuple[int, ...] = ()
+        if term.is_robust:
+            self._objective = term.cost._objective
+            self._weight = (term.cost.df or 4) / self._n
+        if isinstance(term.cost, InvariantCost):
+            self._sizes = term.cost._block_sizes
+
+    def as_least_squares(self) -> Self:
+        twin = copy.copy(self)
+        twin._objective, twin._scale, twin._sizes = SumOfSquares(), self._weight, ()
+        return twin
+
+    def _residuals(self, x: Array) -> Array:
+        try:
+            return self._function(x)
+        except _OUT_OF_DOMAIN:
+            return np.full(self._n, np.nan)
+
+    def evaluate(self, x: Array) -> tuple[float, Any]:
+        z = self._residuals(x)
+        value = self._objective.value(z.copy())
+        return self._scale * value if value < HUGE_COST else math.inf, z
+
+    def jacobian(self, x: Array, z: Array) -> Array:
+        return self._jacobian.at(x, z)
+
+    def gradient(self, x: Array, z: Array, moving: Flags) -> Array:
+        by_residuals = self._objective.value_and_gradient(z)[1]
+        return self._scale * (by_residuals @ self.jacobian(x, z))
+
+    def root(self, x: Array, z: Array) -> Array:
+        """Return R, such that RᵀR is roughly the Hessian."""
+        jacobian = self.jacobian(x, z)
+        if self._factorised is None or self._factorised[0] is not jacobian:
+            root = np.asarray(np.linalg.qr(jacobian, mode="r"))
+            root *= math.sqrt(2 * self._weight)
+            self._factorised = jacobian, root
+        return self._factorised[1]
+
+    def is_linear(self, x: Array, z: Array) -> bool:
+        self.jacobian(x, z)
+        return self._jacobian.is_linear
+
+    @property
+    def has_arms(self) -> bool:
+        return len(self._sizes) > 1
+
+    def is_on_ridge(self, z: Array) -> bool:
+        """Tell whether the smallest residual matters, as between two arms."""
+        if not self.has_arms:
+            return False
+        scores = np.abs(z)
+        if len(self._sizes) < len(z):
+            scores = block_scores(squared_distances(z, self._sizes), self._sizes)
+        nearest = np.repeat(np.arange(len(scores)) == scores.argmin(), self._sizes)
+        value = self._objective.value(z.copy())
+        return value - self._objective.value(z * ~nearest) > 0.01 * (value + 1)
+
+    def moves_into_arms(self, x: Array, z: Array, basis: Array) -> list[Array]:
+        """Return the shortest few moves that each bring some residual to zero."""
+        rows = self.jacobian(x, z) @ basis
+        starts = np.cumsum((0, *self._sizes[:-1]))
+        moves = -np.add.reduceat(z[:, None] * rows, starts)
+        effects = (rows * np.repeat(moves, self._sizes, axis=0)).sum(axis=1)
+        lengths = np.linalg.norm(moves, axis=1)
+        directions = moves / lengths[:, None]
+        lengths = lengths**3 / np.add.reduceat(effects**2, starts)
+        lengths[~np.isfinite(lengths)] = np.inf
+        chosen: list[Array] = []
+        while len(chosen) < _MOST_ARMS and lengths.min() < np.inf:
+            k = lengths.argmin()
+            chosen.append(basis @ (lengths[k] * directions[k]))
+            lengths[directions @ directions[k] > 0.9] = np.inf
+            lengths[k] = np.inf
+        return chosen

@@ -1,0 +1,58 @@
+"""How far the cost may rise above its minimum at a confidence level."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from iminuit.cost import Cost
+
+from robustcost._checks import real_number
+from robustcost._warnings import warn
+from robustcost.inference._fit import Fit
+from robustcost.inference._reference import Reference
+from robustcost.statistics._tails import normal_logp
+
+_MOST_SIGMAS = 20
+
+
+class Threshold(NamedTuple):
+    """A quantile, the probability that it belongs to, and its distribution."""
+
+    value: float
+    cl: float
+    distribution: str
+
+
+def read_cl(cl: float) -> float:
+    """Return ln(1 − probability); as in iminuit, 1 and above counts sigmas."""
+    level = real_number(cl, "cl")
+    if not 0 < level <= _MOST_SIGMAS:
+        raise ValueError(
+            "cl must be a probability between 0 and 1, such as 0.95, or a number of "
+            f"standard deviations from 1 to {_MOST_SIGMAS}; got {cl!r}"
+        )
+    return math.log1p(-level) if level < 1 else normal_logp(np.array([level])).item()
+
+
+def threshold_for(fit: Fit, scanned: list[int], cl: float, wilks: bool) -> Threshold:
+    """Bound cost − minimum at the true parameters.
+
+    It is at most the robust terms plus the Wilks increment of the ordinary ones, in
+    those of their parameters that are scanned or shared with a robust term.
+    """
+    logp = read_cl(cl)
+    robust = [term for term in fit.terms if term.is_robust]
+    if not wilks and not isinstance(fit.terms[0].cost, Cost):
+        warn(
+            "minuit's cost is a plain function, so the Wilks threshold is used. That "
+            "is wrong if it calls a robust cost: add costs with `+` instead. If it "
+            "does not, pass wilks=True."
+        )
+    if wilks or not robust:
+        reference = Reference(len(scanned))
+    else:
+        counted = fit.used_by(robust)
+        counted[scanned] = True
+        ordinary = fit.used_by([term for term in fit.terms if not term.is_robust])
+        reference = Reference.of_robust_terms(robust, int((counted & ordinary).sum()))
+    return Threshold(reference.quantile(logp), -math.expm1(logp), str(reference))

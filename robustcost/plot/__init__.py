@@ -1,0 +1,14 @@
+"""Pictures of results. This needs matplotlib, and computes nothing.
+
+Each function draws on the axes `ax`, by default the current ones, and returns them.
+One that needs further panels attaches them to these axes.
+"""
+
+from robustcost._extras import needs
+
+with needs("matplotlib", extra="plot"):
+    from robustcost.plot._data import comparison, fit
+    from robustcost.plot._scans import profile, region
+    from robustcost.plot._toys import significance
+
+__all__ = ["comparison", "fit", "profile", "region", "significance"]

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from iminuit import Minuit
+from iminuit.cost import (
+    BinnedNLL,
+    ExtendedBinnedNLL,
+    LeastSquares,
+    NormalConstraint,
+    Template,
+    UnbinnedNLL,
+)
+from problems import Polynomial, line
+from reference import scatter
+from scipy import stats
+
+import robustcost as rc
+
+X = np.arange(6.0)
+Y = np.array([0.1, 1.2, 1.8, 4.4, 3.9, 5.1])
+UNBINNED = UnbinnedNLL([0.1, -0.5, 0.9], lambda x, a: stats.norm.pdf(x, a))
+
+
+def judged(cost, *start):
+    return rc.goodness_of_fit(Minuit(cost, *start).migrad())
+
+
+def test_least_squares_gives_the_usual_pvalue():
+    cost = LeastSquares(X, Y, 0.5, line)
+    cost.mask = X > 0
+    minuit = Minuit(cost, 0, 1).migrad()
+    result = rc.goodness_of_fit(minuit)
+    assert result.pvalue == pytest.approx(stats.chi2(3).sf(minuit.fval))
+    (term,) = result.terms
+    assert (term.points, term.index, term.where) == (5, 3, "point 3, x = 3")
+    assert term.largest_pull == pytest.approx(cost.pulls(minuit.values)[3])
+
+
+@pytest.mark.parametrize("df", [1, 4, None])
+def test_a_robust_term_keeps_its_degrees_of_freedom(df):
+    cost = rc.FittedCost(X, Y, 0.3, line, df=df)
+    minuit = Minuit(cost, 0, 1).migrad()
+    result = rc.goodness_of_fit(minuit)
+    assert result.pvalue == pytest.approx(cost.pvalue(minuit.values))
+    assert result.terms[0].value == cost.statistic(minuit.values)
+    assert result.terms[0].df == df
+
+
+def test_only_parameters_outside_robust_terms_are_subtracted():
+    ordinary = LeastSquares(X, Y, 0.5, line, name=["c", "b"])
+    cost = (
+        rc.InvariantCost(X, Y, 0.5, line, df=2) + ordinary + NormalConstraint("c", 0, 1)
+    )
+    result = judged(cost, 0, 1, 0)
+    assert result.pvalue == pytest.approx(stats.chi2(2 + 6 + 1 - 1).sf(result.value))
+    assert result.terms[2].where == "c"
+
+
+def test_binned_likelihoods_count_as_chi_squares():
+    n, edges = [20, 31, 52, 58], np.arange(5)
+    for cost, start, df in [
+        (ExtendedBinnedNLL(n, edges, lambda e, s, t: s * e + t * e**2), (10, 5), 2),
+        (BinnedNLL(n, edges, lambda e, power: (e / 4) ** power), (1.5,), 3),
+        (Template(n, edges, [[100, 100, 100, 100], [0, 50, 100, 150]]), (80, 80), 2),
+    ]:
+        minuit = Minuit(cost, *start).migrad()
+        result = rc.goodness_of_fit(minuit)
+        assert result.pvalue == pytest.approx(stats.chi2(df).sf(minuit.fval))
+        assert result.terms[0].points == 4
+
+
+def test_terms_without_a_goodness_of_fit_are_listed():
+    result = judged(rc.InvariantCost(X, Y, 0.5, line) + UNBINNED + 3.0, 0, 1)
+    assert result.left_out == ("1: UnbinnedNLL", "2: Constant")
+    assert "UnbinnedNLL" in repr(result)
+    with pytest.raises(ValueError, match="no term"):
+        judged(UNBINNED, 0)
+    with pytest.raises(ValueError, match="no degrees of freedom"):
+        judged(LeastSquares([0, 1], [0, 1], 1, line), 0, 0)
+
+
+def test_an_invalid_fit_is_flagged():
+    minuit = Minuit(rc.InvariantCost(X, Y, 0.5, line), 50, 50).migrad(ncall=5)
+    with pytest.warns(rc.RobustCostWarning, match="no valid minimum"):
+        rc.goodness_of_fit(minuit)
+
+
+@pytest.mark.parametrize("rho", [0, 0.9, 1])
+def test_the_overall_pvalue_is_conservative(rho):
+    rng, n_toys, pvalues = np.random.default_rng(1), 200, []
+    for _ in range(n_toys):
+        hidden, honest = Polynomial.draw(rng, rho=rho), Polynomial.draw(rng, 5, rho=0)
+        honest.y += honest.basis @ (hidden.truth - honest.truth)
+        cost = hidden.cost(df=3) + honest.cost(LeastSquares)
+        pvalues.append(judged(cost, *hidden.truth).pvalue)
+    assert np.mean(np.less(pvalues, 0.2)) < 0.2 + scatter(0.2, n_toys)

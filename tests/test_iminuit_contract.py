@@ -1,0 +1,39 @@
+"""What robustcost relies on in iminuit beyond its public interface."""
+
+import numpy as np
+import pytest
+from iminuit import Minuit
+from iminuit.cost import Cost, LeastSquares
+from problems import line
+
+import robustcost as rc
+from robustcost.cost import _iminuit
+
+
+def test_the_adapter_implements_all_that_iminuit_requires():
+    assert Cost.__abstractmethods__ == {"_value", "_grad", "_has_grad", "_ndata"}
+
+
+def test_no_cost_offers_a_hessian():
+    cost = rc.InvariantCost([1, 2], [1, 2], 1, line)
+    assert not hasattr(cost, "hessian")
+    assert not hasattr(cost, "g2")
+
+
+def test_a_minuit_tells_its_cost_and_how_it_calls_it():
+    cost = LeastSquares([1, 2], [1, 2], 1, lambda x, p: p[0] + p[1] * x)
+    assert _iminuit.function_of(Minuit(cost, [0, 1])) is cost
+    assert _iminuit.takes_one_array(Minuit(cost, [0, 1]))
+    assert not _iminuit.takes_one_array(Minuit(lambda a: a * a, 1))
+
+
+def test_quiet_value_prints_nothing(capsys):
+    cost = LeastSquares([1, 2], [1, 2], 1, line, verbose=1)
+    assert _iminuit.quiet_value(cost, (1, 1)) == 2
+    assert not capsys.readouterr().out
+
+
+def test_least_squares_residuals_follow_the_mask():
+    cost = LeastSquares([[1, 2, 3], [0, 0, 0]], [1, 5, 9], 2, lambda x, a: a * x[0])
+    cost.mask = np.array([False, True, True])
+    assert _iminuit.least_squares_residuals(cost, (1,)) == pytest.approx([1.5, 3])

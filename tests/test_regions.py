@@ -1,0 +1,129 @@
+import neutrino_files
+import numpy as np
+import pytest
+from iminuit import Minuit
+from iminuit.cost import LeastSquares
+from problems import Polynomial, line, tilted
+from scipy import stats
+
+import robustcost as rc
+
+
+def assert_matches_the_cost(region, cost, minimum, n=1500):
+    """Places that are clearly below the threshold are inside, and the reverse."""
+    corners = np.vstack(region.outlines)
+    low, span = corners.min(axis=0), np.ptp(corners, axis=0)
+    places = low + span * np.random.default_rng(0).uniform(-0.1, 1.1, (n, 2))
+    sigmas = np.sqrt(
+        np.maximum([cost(*p) - minimum for p in places], 0) / region.threshold
+    )
+    inside = region.contains(*places.T)
+    assert inside.any()
+    assert inside[sigmas < 0.97].all()
+    assert not inside[sigmas > 1.03].any()
+
+
+def test_least_squares_gives_its_ellipse_with_a_third_parameter_profiled():
+    problem = Polynomial.draw(np.random.default_rng(1), terms=3, ratio=1e3, powers=True)
+    minuit = problem.minuit(problem.cost(LeastSquares)).migrad()
+    region = rc.region(minuit, "c0", "c2", 0.9)
+    assert region.threshold == pytest.approx(stats.chi2(2).ppf(0.9))
+    covariance = np.linalg.inv(problem.design.T @ problem.design)[::2, ::2]
+    (outline,) = region.outlines
+    offsets = outline - region.best
+    distances = np.einsum("ij,jk,ik->i", offsets, np.linalg.inv(covariance), offsets)
+    assert distances == pytest.approx(region.threshold, rel=5e-3)
+
+
+@pytest.mark.parametrize("smooth", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("x", [[0, 1e3], [-1, 1], [0.3, 1]])
+@pytest.mark.parametrize("cl", [0.38, 0.6827])
+def test_crosses_at_any_angle(x, cl, smooth):
+    cost = rc.InvariantCost(x, [0, 0], 1, line, smooth=smooth, alpha=2 / 3)
+    region = rc.region(Minuit(cost, 0.1, 0).migrad(), "a", "b", cl)
+    assert_matches_the_cost(region, cost, cost(0, 0))
+
+
+def test_the_papers_cross_is_not_convex():
+    cost = rc.InvariantCost(
+        [0, 1], [0, 0], 1, lambda x, a, b: np.array([a, b]), smooth=False
+    )
+    region = rc.region(Minuit(cost, 0.1, 0.2).migrad(), "a", "b", 0.3)
+    reach = 0.95 * region.ranges[0][1]
+    assert (reach, 0) in region
+    assert (0, -reach) in region
+    assert (0.6 * reach, 0.6 * reach) not in region
+
+
+def test_a_ring_has_a_hole():
+    cost = rc.InvariantCost([0], [2], 1, lambda x, a, b: a**2 + b**2)
+    region = rc.region(Minuit(cost, 1, 1).migrad(), "a", "b")
+    assert len(region.outlines) == 2
+    assert_matches_the_cost(region, cost, 0)
+
+
+def test_two_pieces():
+    cost = rc.FittedCost([0, 1], [2.2, 0], 1, lambda x, a, b: np.array([a**2, b]))
+    minuit = Minuit(cost, 1, 1).migrad()
+    region = rc.region(minuit, "a", "b")
+    assert len(region.outlines) == 2
+    assert_matches_the_cost(region, cost, minuit.fval)
+
+
+def test_limits_cut_the_region_and_belong_to_it():
+    minuit = Minuit(rc.InvariantCost([-1, 0, 1], [0, 0, 0], 1, line), 0.5, 0.1)
+    minuit.limits["a"], minuit.limits["b"] = (0, None), (None, 0.2)
+    region = rc.region(minuit.migrad(), "a", "b")
+    assert region.contains([0, 0, -0.01, 0.1], [0, 0.2, 0, 0.21]).tolist() == [
+        1,
+        1,
+        0,
+        0,
+    ]
+
+
+def test_an_endless_region_answers_only_where_it_was_traced():
+    cost = rc.FittedCost([0, 1], [0, 0], 1, lambda x, a, b: a + 0 * b)
+    with pytest.warns(rc.RobustCostWarning, match="no end"):
+        region = rc.region(Minuit(cost, 0.1, 0).migrad(), "a", "b")
+    assert region.ranges[1] == (-np.inf, np.inf)
+    assert region.contains(0, 0)
+    assert not region.contains(5, 1e9)
+    with pytest.raises(ValueError, match="limits"):
+        region.contains(0, 1e9)
+
+
+def test_the_parameters_must_differ():
+    minuit = Minuit(rc.FittedCost([0, 1], [0, 0], 1, line), 1, 1).migrad()
+    with pytest.raises(ValueError, match="both 'a'"):
+        rc.region(minuit, "a", 0)
+
+
+def test_a_narrow_curved_valley_of_miniboone(data_folder):
+    data, predictions = neutrino_files.miniboone(data_folder / "neutrino", "nu")
+    cost = rc.InvariantCost.from_measurement(
+        data,
+        lambda x, norm, tilt: norm * predictions["neut"] * (1 + tilt * (x[0] - 1.1)),
+    )
+    minuit = Minuit(cost, 1, 0).migrad()
+    assert_matches_the_cost(
+        rc.region(minuit, "norm", "tilt"), cost, minuit.fval, n=6000
+    )
+
+
+def test_global_fit_of_miniboone_and_minerva(data_folder):
+    total = 0
+    for read, kind in (
+        (neutrino_files.miniboone, rc.InvariantCost),
+        (neutrino_files.minerva, rc.MahalanobisCost),
+    ):
+        data, predictions = read(data_folder / "neutrino", "nu")
+        total += kind.from_measurement(data, tilted(data.x, predictions["neut"]))
+    minuit = Minuit(total, norm=1, tilt=0).migrad()
+    region, profile = rc.region(minuit, "norm", "tilt"), rc.profile(minuit, "norm")
+    assert minuit.valid
+    assert region.distribution == profile.interval.distribution == "χ²(3)"
+    assert (profile.interval.lower, profile.interval.upper) == pytest.approx(
+        region.ranges[0]
+    )
+    assert_matches_the_cost(region, total, minuit.fval)
