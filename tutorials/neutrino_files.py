@@ -63,3 +63,36 @@ def minerva(folder, beam):
     targets = [part(f"SuSAv2MnvComp_anu{atom}Only.root", "MC_1D") for atom in "CH"]
     predictions["susav2"] = np.sum([target.values() for target in targets], axis=0)
     return data, predictions
+
+
+def paper_comparisons(folder):
+    """Return a `Comparison` by (experiment, beam, view), as the paper computes them."""
+    statistics = {"naive": rc.Naive(), "invariant": rc.Invariant(alpha=2 / 3)}
+    tables = {}
+    for beam, norm_error in MINIBOONE_NORM_ERROR.items():
+        data, predictions = miniboone(folder, beam)
+        views = {
+            # Convention 1: the normalisation error scales with the prediction.
+            "shape_and_norm": data.shape_and_norm(None, norm_error, "prediction"),
+            "shape_only": data.shape_only(),
+        }
+        for name, view in views.items():
+            tables["MiniBooNE", beam, name] = rc.compare(view, predictions, statistics)
+
+    for beam in "nu", "antinu":
+        data, predictions = minerva(folder, beam)
+        widths = None
+        if beam == "antinu":
+            # Convention 3: these bin areas run over the transposed histogram.
+            sides = [np.diff(np.unique(edges)) for edges in data.edges]
+            widths = data.take(np.outer(*sides).T.ravel())
+        views = {
+            "original": data,
+            "shape_and_norm": data.shape_and_norm(widths),
+            "shape_only": data.shape_only(widths),
+        }
+        for name, view in views.items():
+            # Convention 2: one degree of freedom per entry, whatever the rank.
+            chosen = {"full": rc.Mahalanobis(df=len(view)), **statistics}
+            tables["MINERvA", beam, name] = rc.compare(view, predictions, chosen)
+    return tables

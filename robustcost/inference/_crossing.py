@@ -20,7 +20,7 @@ class End(NamedTuple):
     """The outermost accepted position in one direction, and what ends it there."""
 
     position: float
-    cause: Literal["crossing", "limit", "endless", "undefined"]
+    cause: Literal["crossing", "limit", "endless", "undefined", "lost"]
     # The first crossing, if the profile comes back below the threshold after it.
     gap: float | None = None
 
@@ -30,7 +30,7 @@ def find_end(scan: Scan, sign: int) -> End:
     inside, gap = scan.origin, None
     for _ in range(_PIECES):
         end, last = _first_crossing(scan, sign, inside)
-        if end.cause in ("limit", "endless"):
+        if end.cause in ("limit", "endless", "lost"):
             return end._replace(gap=gap)
         if end.cause == "crossing" and _rises_for_good(scan, last):
             return end._replace(gap=gap)
@@ -42,7 +42,7 @@ def find_end(scan: Scan, sign: int) -> End:
                 return end._replace(gap=gap)
             gap = end.position if gap is None else gap
         inside = further
-    return End(_limit(scan, sign), "endless", gap)
+    return End(_limit(scan, sign), "lost", gap)
 
 
 def _limit(scan: Scan, sign: int) -> float:
@@ -68,48 +68,44 @@ def _first_crossing(scan: Scan, sign: int, inside: Point) -> tuple[End, Point]:
         return sign * (scan.position(point) - scan.start)
 
     outside: Point | None = None
-    previous, streak, widths = inside, 0, [math.inf, math.inf]
+    previous, streak = inside, 0
+    widths: list[float] = []
     target = reach(inside) + scan.first_step * (1 if inside is scan.origin else 0.2)
     for step in range(_STEPS):
         if scan.position(inside) == limit:
             return End(limit, "limit"), inside
         if outside is None and reach(inside) > horizon and math.isinf(limit):
-            break
-        point = scan.at(scan.start + sign * min(target, abs(limit - scan.start)))
+            return End(limit, "endless"), inside
+        point = scan.at(scan.within_limits(scan.start + sign * target))
         miss = _miss(scan, point)
         slope = (miss - _miss(scan, previous)) / (reach(point) - reach(previous) or 1)
         target = reach(point) - miss / slope if slope > 0 else math.inf
         if abs(miss) < _TOLERANCE and scan.position(point) != limit:
             is_close = abs(target - reach(point)) < 0.01 * reach(point)
-            distance = target if is_close else reach(point)
-            position = scan.start + sign * min(distance, abs(limit - scan.start))
-            return End(position, "crossing"), point
+            position = scan.start + sign * (target if is_close else reach(point))
+            return End(scan.within_limits(position), "crossing"), point
+
         previous, streak = point, streak + 1 if miss < 0 else 0
-        if miss < 0:
-            inside = point
-        else:
-            outside = point
-        if outside is not None and reach(outside) <= reach(inside):
-            outside, widths = None, [math.inf, math.inf]
-        if outside is None:
-            target = min(
-                max(target, 1.001 * reach(inside)), (2 + step / 2) * reach(inside)
-            )
+        inside, outside = (point, outside) if miss < 0 else (inside, point)
+        low = reach(inside)
+        if outside is None or (miss < 0 and reach(outside) <= low * (1 + 1e-12)):
+            outside, widths = None, []
+            target = min(max(target, 1.001 * low), (2 + step / 2) * low)
             continue
-        low, high = reach(inside), reach(outside)
+        high = reach(outside)
         size = max(abs(scan.position(inside)), abs(scan.position(outside)))
         if high - low < 1e-6 * min(high, max(size, 1e-9 * high)) + 1e-15 * size:
-            cause = "undefined" if outside.value == math.inf else "crossing"
-            return End(scan.position(inside), cause), inside  # type: ignore[arg-type]
+            if outside.value == math.inf:
+                return End(scan.position(inside), "undefined"), inside
+            return End(scan.position(inside), "crossing"), inside
         widths.append(high - low)
+        is_slow = len(widths) > 4 and widths[-1] > widths[-4] / 2
         if streak == 4 and scan.moving.any():
             # The outer point may have been reached by too long a step.
             target, streak = high, 0
-        elif not low < target < high or (
-            len(widths) > 6 and widths[-1] > widths[-4] / 2
-        ):
+        elif is_slow or not low < target < high:
             target = (low + high) / 2
-    return End(limit, "endless"), inside
+    return End(limit, "lost"), inside
 
 
 def _in_another_valley(scan: Scan, crossing: float, last: Point) -> Point | None:

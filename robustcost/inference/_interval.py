@@ -148,6 +148,11 @@ def summarise(name: str, scan: Scan, ends: list[End], threshold: Threshold) -> I
                 "separate piece. As in MINOS, it is left out; see `profile`."
             )
             ends[side] = End(end.gap, "crossing")
+        elif end.cause == "lost":
+            warn(
+                f"the scan of {name} did not settle, so the interval runs on to "
+                f"{end.position:g}, which may be too wide. Set minuit.limits."
+            )
         elif end.cause == "undefined":
             warn(
                 f"the cost is not defined beyond {name}={end.position:.6g}, where it "

@@ -20,9 +20,17 @@ _TRIALS = 30
 
 
 def minimise(
-    surface: Surface, start: Point, moving: Flags, enough: float = -math.inf
+    surface: Surface,
+    start: Point,
+    moving: Flags,
+    *,
+    enough: float = -math.inf,
+    level: float = math.inf,
 ) -> Point:
-    """Vary the `moving` parameters, until convergence or a value below `enough`."""
+    """Vary the `moving` parameters, until convergence or a value below `enough`.
+
+    Far above `level`, the value that matters, slow progress is not pursued.
+    """
     best = start
     if not moving.any() or not enough <= start.value < math.inf:
         return best
@@ -33,7 +41,7 @@ def minimise(
         best = found if gain > 0 else best
         if best.value < enough:
             break
-        if gain > _GAIN_WORTH_A_RESTART:
+        if gain > max(_GAIN_WORTH_A_RESTART, 0.02 * (best.value - level)):
             start = best
         elif surface.has_kinks and start is best:
             # Exactly on a kink, no gradient points downhill.

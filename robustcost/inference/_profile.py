@@ -92,7 +92,7 @@ def profile(
 
     def task(landscape: Landscape) -> tuple[Scan, list[End], Array, Array]:
         scan, ends = both_ends(landscape, index)
-        grid = _around(*finite_range(scan, ends), limits) if given is None else given
+        grid = _around(scan, ends) if given is None else given
         delta = np.empty(len(grid))
         for k in np.argsort(np.abs(grid - scan.start)):
             delta[k] = scan.rise(scan.improved(scan.at(grid[k])))
@@ -104,9 +104,10 @@ def profile(
     return Profile(read_only(grid), read_only(delta), interval)
 
 
-def _around(low: float, high: float, limits: tuple[float, float]) -> Array:
+def _around(scan: Scan, ends: list[End]) -> Array:
+    low, high = finite_range(scan, ends)
     margin = _MARGIN * (high - low)
-    first, last = max(low - margin, limits[0]), min(high + margin, limits[1])
+    first, last = map(scan.within_limits, (low - margin, high + margin))
     return np.linspace(first, last, _GRID_POINTS)
 
 

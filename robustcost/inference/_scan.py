@@ -30,6 +30,11 @@ class Landscape(NamedTuple):
     threshold: float
     progress: Progress
 
+    @property
+    def level(self) -> float:
+        """The highest cost that is accepted."""
+        return self.best.value + self.threshold
+
 
 class _DeeperMinimumError(Exception):
     def __init__(self, point: Point) -> None:
@@ -93,6 +98,10 @@ class Scan:
     def position(self, point: Point) -> float:
         return float(point.x[self.index])
 
+    def within_limits(self, position: float) -> float:
+        lower, upper = self.surface.lower[self.index], self.surface.upper[self.index]
+        return float(min(max(position, lower), upper))
+
     def rise(self, point: Point) -> float:
         return max(point.value - self.landscape.best.value, 0.0)
 
@@ -105,7 +114,9 @@ class Scan:
         start = self.surface.at(guess)
         if self.moving.any() and self.rise(start) > 10 * self.landscape.threshold:
             start = lowest(start, self.surface.at(nearest))
-        return self.note(minimise(self.surface, start, self.moving, enough))
+        level = self.landscape.level
+        found = minimise(self.surface, start, self.moving, enough=enough, level=level)
+        return self.note(found)
 
     def improved(self, point: Point) -> Point:
         """Return the lowest minimum that several starts reach at a point's position."""
@@ -122,7 +133,7 @@ class Scan:
             return point
         if sign * self.surface.gradient(point, self._varied)[self.index] >= 0:
             return point
-        bottom = minimise(self.surface, point, self._varied)
+        bottom = minimise(self.surface, point, self._varied, level=self.landscape.level)
         is_further = sign * (self.position(bottom) - self.position(point)) > 0
         return self.note(bottom) if is_further else point
 

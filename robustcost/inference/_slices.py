@@ -74,8 +74,7 @@ def _slice_at(across: Scan, x: float, second: int) -> Slice:
         return Slice(x, y, heights)
 
     # The ends may span gaps. Exact values are needed only if they do.
-    level = landscape.best.value + landscape.threshold
-    for enough in level, -math.inf:
+    for enough in landscape.level, -math.inf:
         for k in range(1, n_nodes - 1):
             point = scan.at(y[k], enough)
             if not scan.is_inside(point):

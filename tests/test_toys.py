@@ -1,0 +1,267 @@
+import multiprocessing
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import distributed
+import neutrino_files
+import numpy as np
+import pytest
+from iminuit.cost import ExtendedBinnedNLL, LeastSquares, NormalConstraint, UnbinnedNLL
+from problems import line
+from reference import scatter
+from scipy import stats
+
+import robustcost as rc
+from robustcost import toys
+
+N_TOYS = 200_000
+LEVELS = np.array([0.3173, 0.0455, 0.0027])
+SCATTER = scatter(LEVELS, N_TOYS)
+INVARIANTS = [rc.Invariant(alpha) for alpha in (0, 0.5, 1)]
+X = np.linspace(-1, 1, 20)
+
+
+def actual(statistic, correlation, **options):
+    if np.isscalar(correlation):
+        correlation = toys.equal_correlations(10, correlation)
+    return toys.significance(
+        statistic, correlation, n_toys=N_TOYS, rng=1, **options
+    ).actual(LEVELS)
+
+
+class TestThePapersClaims:
+    @pytest.mark.parametrize("statistic", [rc.Naive(), rc.Fitted(), *INVARIANTS])
+    def test_exact_without_correlation(self, statistic):
+        assert (np.abs(actual(statistic, 0) - LEVELS) < SCATTER).all()
+
+    @pytest.mark.parametrize("statistic", INVARIANTS)
+    def test_invariant_is_exact_at_full_correlation(self, statistic):
+        assert (np.abs(actual(statistic, 1) - LEVELS) < SCATTER).all()
+
+    @pytest.mark.parametrize("statistic", [rc.Fitted(), *INVARIANTS[:2]])
+    @pytest.mark.parametrize(
+        "correlation", [0.5, 0.9, 0.99, toys.banded_correlations(30, 0.9)]
+    )
+    def test_conservative_in_between(self, statistic, correlation):
+        assert (actual(statistic, correlation) < LEVELS + SCATTER).all()
+
+    @pytest.mark.parametrize("statistic", [rc.Naive(), rc.Invariant(alpha=1)])
+    def test_naive_and_invariant_1_are_not(self, statistic):
+        assert (actual(statistic, 0.9) > LEVELS + SCATTER)[-1]
+
+    def test_the_full_covariance_is_exact_also_if_singular(self):
+        for rho in 0.9, 1, -1 / 9:
+            assert (np.abs(actual(rc.Mahalanobis(), rho) - LEVELS) < SCATTER).all()
+
+
+def test_a_shift_gives_the_power():
+    power = stats.ncx2(10, 10 * 0.8**2).sf(stats.chi2(10).isf(LEVELS))
+    assert (
+        np.abs(actual(rc.Naive(), 0, shift=0.8) - power) < scatter(power, N_TOYS)
+    ).all()
+
+
+def test_a_transform_may_change_the_number_of_points():
+    found = actual(rc.Naive(), 1, transform=lambda z: 2 * z[:, :1])
+    expected = stats.chi2(1).sf(stats.chi2(1).isf(LEVELS) / 4)
+    assert (np.abs(found - expected) < scatter(expected, N_TOYS)).all()
+
+
+def test_errors_are_binomial_and_unresolved_levels_warn():
+    result = toys.significance(
+        rc.Fitted(), np.eye(3), n_toys=1e4, rng=np.random.default_rng(1)
+    )
+    p = result.actual(0.1)
+    assert result.error(0.1) == pytest.approx(np.sqrt(p * (1 - p) / 1e4))
+    with pytest.warns(rc.RobustCostWarning, match=r"cannot resolve.*n_toys=1e"):
+        assert result.error(1e-7) > 0
+    with pytest.raises(ValueError, match="assumed must"):
+        result.actual(3)
+
+
+def test_only_pvalues_outlive_a_chunk():
+    tracemalloc.start()
+    toys.significance(rc.Fitted(), np.eye(100), n_toys=200_000, rng=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 200_000 * 100 * 8 / 4
+
+
+@pytest.mark.parametrize(
+    ("correlation", "message"),
+    [
+        ([[1, 2], [2, 1]], "not positive semi-definite"),
+        ([[1, 0.5], [0, 1]], "not symmetric"),
+        ([[4, 0], [0, 1]], "ones on its diagonal"),
+        ([[1, np.nan], [np.nan, 1]], "NaN"),
+        (0.5, "square matrix"),
+    ],
+)
+def test_invalid_correlations(correlation, message):
+    with pytest.raises(ValueError, match=f"correlation.*{message}"):
+        toys.significance(rc.Fitted(), correlation, n_toys=10, rng=1)
+
+
+def test_matrices():
+    assert toys.banded_correlations(100, 0.99)[0, [1, -1]] == pytest.approx(
+        [0.99, -0.495]
+    )
+    with pytest.raises(ValueError, match=r"rho=-0\.5"):
+        toys.equal_correlations(4, -0.5)
+
+
+def covers(result, n_toys, cl=0.6827):
+    return result.coverage > cl - scatter(cl, n_toys)
+
+
+class TestCoverage:
+    def test_least_squares_matches_its_closed_form(self):
+        cost = LeastSquares(X, 0, 1, line)
+        study = toys.coverage(
+            cost, {"a": 1, "b": 2}, 0.5, n_toys=400, rng=1, cl=1, fixed=["b"]
+        )
+        expected = stats.chi2(1).cdf(1 / (1 + 19 * 0.5))
+        assert list(study.minos) == ["a"]
+        assert not cost.y.any()
+        for method in study.hesse, study.minos, study.interval:
+            assert abs(method["a"].coverage - expected) < scatter(expected, 400)
+            assert method["a"].median_width == pytest.approx(2 / 20**0.5, rel=1e-3)
+
+    @pytest.mark.parametrize("n_toys", [12, pytest.param(200, marks=pytest.mark.slow)])
+    def test_ordinary_terms_are_drawn_as_they_state(self, n_toys):
+        masked = LeastSquares(X, 7, 0.5, line, name=["c", "d"])
+        masked.mask = X > -0.5
+        cost = (
+            rc.MahalanobisCost(X, 0 * X, 0.5 * np.eye(20) + 0.5, line)
+            + masked
+            + NormalConstraint(["e", "f"], [0, 0], [[1, 0.9], [0.9, 1]])
+            + ExtendedBinnedNLL([1, 1], [0, 1, 2], lambda edges, rate: rate * edges)
+        )
+        study = toys.coverage(
+            cost,
+            [1, 2, 3, 4, 5, 6, 200],
+            None,
+            n_toys=n_toys,
+            rng=2,
+            parameters=["a", "d", "e", "rate"],
+        )
+        for result in study.interval.values():
+            assert abs(result.coverage - 0.6827) < scatter(0.6827, n_toys)
+
+    def test_failures_are_counted_as_misses(self):
+        cost = LeastSquares(X, 0, 1, lambda x, a, b: a + 0 * b * x)
+        study = toys.coverage(cost, [0, 0], 0, n_toys=20, rng=1)
+        assert study.n_invalid == study.minos["a"].n_failed == 20
+        assert study.minos["a"].coverage == 0
+        assert study.interval["b"] == (1, study.interval["b"].error, np.inf, 0)
+        assert "failed in 20 toys" in repr(study)
+
+    @pytest.mark.parametrize(
+        ("options", "message"),
+        [
+            ({"truth": {"a": 1}}, "truth has"),
+            ({"correlation": np.eye(3)}, r"needs \(20, 20\)"),
+            ({"correlation": {1: 0.5}}, "positions"),
+            ({"correlation": 2}, "from 0 to 1"),
+            ({"limits": {"a": (5, 6)}}, "within the limits"),
+            ({"fixed": ["c"]}, "fixed names"),
+            (
+                {"cost": UnbinnedNLL([1], lambda x, a, b: x), "correlation": None},
+                "cannot draw",
+            ),
+        ],
+    )
+    def test_bad_input(self, options, message):
+        defaults = {
+            "cost": rc.FittedCost(X, X, 1, line),
+            "truth": [0, 1],
+            "correlation": 0,
+        }
+        with pytest.raises(ValueError, match=message):
+            toys.coverage(**(defaults | options), n_toys=20, rng=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cl", [0.6827, 0.95])
+@pytest.mark.parametrize("df", [1, 3, 20])
+@pytest.mark.parametrize("structure", [0, 0.5, 0.9, 1, "banded", "minerva"])
+@pytest.mark.parametrize("in_a_sum", [False, True])
+def test_interval_covers(request, in_a_sum, structure, df, cl):
+    correlation, x = structure, X
+    if structure == "banded":
+        correlation = toys.banded_correlations(20, 0.9)
+    if structure == "minerva":
+        folder = request.getfixturevalue("data_folder") / "neutrino"
+        data, _ = neutrino_files.minerva(folder, "antinu")
+        correlation, x = data.covariance / np.outer(data.yerror, data.yerror), data.x[0]
+    cost = rc.InvariantCost(x, x, 1, line, df=len(x) if df == 20 else df)
+    if in_a_sum:
+        cost += LeastSquares(X[::5], 0, 2, line)
+    study = toys.coverage(
+        cost, [0, 1], correlation, n_toys=150, rng=5, cl=cl, parameters=["a"]
+    )
+    assert covers(study.interval["a"], 150, cl)
+    assert study.interval["a"].n_failed == 0
+
+
+def studies(executor):
+    significance = toys.significance(
+        rc.Invariant(),
+        toys.equal_correlations(100, 0.5),
+        n_toys=30_000,
+        rng=7,
+        executor=executor,
+    )
+    cost = rc.InvariantCost(X, X, 1, line) + NormalConstraint("b", 1, 1)
+    coverage = toys.coverage(cost, [0, 1], 0.9, n_toys=12, rng=7, executor=executor)
+    return significance.actual(np.linspace(0.01, 1, 500)).tolist(), coverage
+
+
+def assert_same_results_and_errors(executor):
+    assert studies(executor) == studies(None)
+    with pytest.raises(np.linalg.LinAlgError, match="square"):
+        toys.significance(
+            rc.Fitted(),
+            np.eye(2),
+            n_toys=9,
+            rng=1,
+            executor=executor,
+            transform=np.linalg.inv,
+        )
+
+
+def test_threads():
+    with ThreadPoolExecutor(2) as executor:
+        assert_same_results_and_errors(executor)
+
+
+def test_processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
+        assert_same_results_and_errors(executor)
+        with pytest.raises(Exception, match="top level of a module"):
+            toys.significance(
+                rc.Fitted(),
+                np.eye(2),
+                n_toys=9,
+                rng=1,
+                executor=executor,
+                transform=lambda z: z,
+            )
+
+
+@pytest.mark.filterwarnings("ignore:::distributed", "ignore:::tornado")
+def test_dask(tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path,
+    }
+    # Without a dashboard the scheduler still serves HTTP, by default on a fixed port.
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, **options
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        assert_same_results_and_errors(client.get_executor())
