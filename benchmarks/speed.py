@@ -25,10 +25,11 @@ def line(x, a, b):
     return a + b * x
 
 
-def time_ratio(ours, theirs, rounds=9):
+def time_ratio(ours, theirs, rounds=30):
     """Best time over best time. They take turns, so both meet the same load."""
     jobs = [ours, theirs]
-    counts = [max(1, int(0.03 / timeit.timeit(job, number=2))) for job in jobs]
+    warm = [min(timeit.repeat(job, number=1, repeat=3)) for job in jobs]
+    counts = [max(1, int(0.01 / seconds)) for seconds in warm]
     times = [
         [timeit.timeit(job, number=n) / n for job, n in zip(jobs, counts, strict=True)]
         for _ in range(rounds)
@@ -70,7 +71,7 @@ def statistics():
     if importlib.util.find_spec("nustattools") is None:
         print("(install nustattools to compare with its FMaxStatistic)")
         return
-    from nustattools.robust import FMaxStatistic
+    from nustattools.stats import FMaxStatistic
 
     z, ours, theirs = rng.normal(size=100), rc.Fitted(), FMaxStatistic(k=[1] * 100)
     ratio = time_ratio(
@@ -100,7 +101,7 @@ class CountedPolynomial:
 
 
 def fit_effort(kind, n_parameters, n_toys):
-    """Return seconds and calls of MIGRAD with MINOS, and calls of MINOS and interval."""
+    """Return seconds and calls of the whole fit, and calls of MINOS and interval."""
     x, toys = np.linspace(-1, 1, 100), np.random.default_rng(2)
     total = np.zeros(4)
     for _ in range(n_toys):

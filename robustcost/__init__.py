@@ -4,25 +4,10 @@ The statistics are those of L. Koch, Phys. Rev. D 103, 113008 (arXiv:2102.06172)
 """
 
 import importlib
-from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from robustcost._warnings import RobustCostWarning
 from robustcost.cost import FittedCost, InvariantCost, MahalanobisCost
-from robustcost.hepdata import read_hepdata, read_hepdata_matrix
-from robustcost.inference import (
-    GoodnessOfFit,
-    Interval,
-    Profile,
-    Region,
-    TermFit,
-    WorstCaseError,
-    WorstCaseErrors,
-    goodness_of_fit,
-    interval,
-    profile,
-    region,
-    worst_case_errors,
-)
 from robustcost.measurement import Comparison, Measurement, compare
 from robustcost.statistics import (
     Fitted,
@@ -32,6 +17,23 @@ from robustcost.statistics import (
     Statistic,
     z_from_pvalues,
 )
+
+if TYPE_CHECKING:
+    from robustcost.hepdata import read_hepdata, read_hepdata_matrix
+    from robustcost.inference import (
+        GoodnessOfFit,
+        Interval,
+        Profile,
+        Region,
+        TermFit,
+        WorstCaseError,
+        WorstCaseErrors,
+        goodness_of_fit,
+        interval,
+        profile,
+        region,
+        worst_case_errors,
+    )
 
 __version__ = "0.1.0"
 
@@ -65,11 +67,18 @@ __all__ = [
     "z_from_pvalues",
 ]
 
-# These import slow or optional packages, so they load on first use.
-_LAZY_MODULES = ("distributions", "plot", "pyhf", "toys")
+_MODULES = ("distributions", "plot", "pyhf", "toys")
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in _LAZY_MODULES:
+def __getattr__(name: str) -> Any:
+    """Load what a plain fit does not need on first use, to keep the import quick."""
+    if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
+    if name in __all__:
+        home = "hepdata" if name.startswith("read_hepdata") else "inference"
+        return getattr(importlib.import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -84,6 +84,13 @@ def test_an_invalid_fit_is_flagged():
         rc.goodness_of_fit(minuit)
 
 
+def test_a_failing_term_does_not_hide_in_a_large_one():
+    x = np.arange(100)
+    cost = LeastSquares(x, x, 1, line) + rc.InvariantCost([0, 0], [-6, 6], 1, line)
+    with pytest.warns(rc.RobustCostWarning, match="term 1: InvariantCost alone"):
+        assert judged(cost, 0, 1).pvalue > 0.9
+
+
 @pytest.mark.parametrize("rho", [0, 0.9, 1])
 def test_the_overall_pvalue_is_conservative(rho):
     rng, n_toys, pvalues = np.random.default_rng(1), 200, []

@@ -55,6 +55,14 @@ def test_the_papers_cross_is_not_convex():
     assert (0.6 * reach, 0.6 * reach) not in region
 
 
+def test_a_notch_stays_open():
+    cost = rc.InvariantCost([0, 0.5, 1], [0.5, 0.7, 1.6], 1, line)
+    minuit = Minuit(cost, 1, 0.5).migrad()
+    region = rc.region(minuit, "a", "b")
+    assert len(region.outlines) == 1
+    assert_matches_the_cost(region, cost, minuit.fval)
+
+
 def test_a_ring_has_a_hole():
     cost = rc.InvariantCost([0], [2], 1, lambda x, a, b: a**2 + b**2)
     region = rc.region(Minuit(cost, 1, 1).migrad(), "a", "b")

@@ -19,7 +19,7 @@ from robustcost.statistics._tails import LN2, SQRT_HALF, chi2_logpdf
 _TAU = 0.03
 # Points further than this below the largest add less than rounding to the sum.
 _REACH = 37 * _TAU
-_MANY_POINTS = 400
+_FEW_POINTS, _MANY_POINTS = 64, 400
 _NORM = 16
 _BOWL = 0.25
 _LIFT, _LIFT_ONSET = 0.05, 4.0
@@ -39,6 +39,7 @@ class Smoothed:
         self._excess = _TAU * math.log(n_scores)
         several = n_scores > 1
         self._alpha = stat.alpha if isinstance(stat, Invariant) and several else None
+        self._negligible = 0.4 * (1 - (self._alpha or 0))
         has_face = several and stat.df is not None
         self._face = face_curve(n_scores, self._alpha) if has_face else None
         self._to_df = None if stat.df is None or stat.df == 1 else _ToDf(stat.df)
@@ -59,7 +60,9 @@ class Smoothed:
             if self._sizes is not None:
                 sizes = self._block_scores(sizes)
                 largest = sizes.item(sizes.argmax())
-            smallest = 0.0 if self._alpha is None else sizes.item(sizes.argmin())
+            smallest = (
+                0.0 if self._alpha is None else self._smallest(sizes, mean_square)
+            )
             soft = self._soft_maximum(sizes, largest)
             cost = _smooth_largest(*self._terms(soft, smallest, mean_square))
         return cost if self._to_df is None else self._to_df(cost)
@@ -72,6 +75,18 @@ class Smoothed:
         if self._to_df is None:
             return cost, gradient
         return self._to_df(cost), gradient * self._to_df.slope(cost)
+
+    def _smallest(self, scores: Array, mean_square: float) -> float:
+        """Return the smallest score, or any that is too small to matter."""
+        if self._many:
+            among_few = scores.item(scores[:_FEW_POINTS].argmin())
+            if self._is_negligible(among_few, _BOWL * mean_square):
+                return among_few
+        return scores.item(scores.argmin())
+
+    def _is_negligible(self, smallest: float, other_term: float) -> bool:
+        # The centre term is at most (smallest / (1 − α))².
+        return smallest <= self._negligible * math.sqrt(other_term)
 
     def _soft_maximum(self, scores: Array, largest: float) -> float:
         """Return τ·ln Σ 2·cosh(score / τ), overwriting the scores."""
@@ -94,8 +109,7 @@ class Smoothed:
         lift = _LIFT * mean_square * (mean_square / (mean_square + _LIFT_ONSET))
         face, bowl = sigmas * sigmas + lift, _BOWL * mean_square
         alpha = self._alpha
-        # The centre is at most (smallest / (1 − α))², and often too small to matter.
-        if alpha is None or smallest <= 0.4 * (1 - alpha) * math.sqrt(max(face, bowl)):
+        if alpha is None or self._is_negligible(smallest, max(face, bowl)):
             return face, 0.0, bowl
         return face, _centre(soft - self._excess, smallest, alpha), bowl
 

@@ -67,9 +67,10 @@ def _read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise ValueError("this is a folder. Name the file of one table in it.")
     with path.open("rb") as file:
-        is_too_large = path.stat().st_size > MOST_BYTES
-        content = b"" if is_too_large else file.read(MOST_BYTES + 1)
-    if is_too_large or len(content) > MOST_BYTES:
+        size = path.stat().st_size
+        # A pipe has no size, so it is read up to the limit.
+        content = b"" if size > MOST_BYTES else file.read((size or MOST_BYTES) + 1)
+    if max(size, len(content)) > MOST_BYTES:
         raise ValueError(
             f"the file is larger than the limit of {MOST_BYTES >> 20} MiB. "
             + DOWNLOAD_HINT

@@ -10,11 +10,14 @@ from iminuit.cost import BinnedCost, LeastSquares, NormalConstraint
 
 from robustcost._display import Table, Tabular, format_pvalue
 from robustcost._typing import Array
+from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost
 from robustcost.cost._counting import CountingCost
 from robustcost.inference._fit import Fit
 from robustcost.inference._reference import Reference
 from robustcost.inference._terms import Term, constraint_errors
+
+_ALARMING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,11 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
         A fit of a cost or a sum. Binned likelihoods count as chi-squares, which
         needs several entries in each bin.
 
+    Warns
+    -----
+    RobustCostWarning
+        If the fit is not valid, or if the overall p-value hides a term that fails.
+
     Examples
     --------
     >>> from iminuit import Minuit
@@ -151,7 +159,15 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     reference = Reference.of_robust_terms(robust, max(more_df, 0))
     value = sum(row.value for row in rows)
     labels = tuple(term.label for term in left_out)
-    return GoodnessOfFit(value, reference.logsf(value), str(reference), rows, labels)
+    result = GoodnessOfFit(value, reference.logsf(value), str(reference), rows, labels)
+    worst = min(rows, key=lambda row: row.logpvalue)
+    if worst.pvalue * len(rows) < _ALARMING and result.pvalue > 10 * _ALARMING:
+        warn(
+            f"term {worst.name} alone has p = {format_pvalue(worst.logpvalue)}, which "
+            f"the other terms' degrees of freedom dilute to an overall "
+            f"{format_pvalue(result.logpvalue)}. Judge the fit by the table of terms."
+        )
+    return result
 
 
 def _has_goodness(term: Term) -> bool:

@@ -1,44 +1,61 @@
-"""Outlines of the negative part of a grid, and what lies within them."""
+"""Joining vertical slices of a shape into outlines, and what lies within them."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from robustcost._typing import Array, Flags
 
-Node = tuple[int, int]
-Edge = tuple[Node, Node]
+# A corner: the index of its slice, and of its entry in that slice's y.
+Corner = tuple[int, int]
 
 
-def outlines(places: Array, heights: Array) -> list[Array]:
-    """Return closed curves around the negative heights, by marching squares.
+class Slice(NamedTuple):
+    """The shape at one x: `y` holds the low and high end of each piece, ascending."""
 
-    `places` has shape (K, M, 2), and the border of `heights` is not negative. The
-    inside lies to the left of each curve, so holes run clockwise.
-    """
-    inside = heights < 0
-    pairs = inside[1:].astype(int) + inside[:-1]
-    count = pairs[:, 1:] + pairs[:, :-1]
-    following: dict[Edge, Edge] = {}
-    for k, m in np.argwhere(count % 4 != 0).tolist():
-        corners = [(k, m), (k + 1, m), (k + 1, m + 1), (k, m + 1)]
-        sides = list(zip(corners, corners[1:] + corners[:1], strict=True))
-        crossed = [(a, b) for a, b in sides if inside[a] != inside[b]]
-        # Edges are named from their inner node. A saddle stays connected.
-        for (a, b), (c, d) in zip(crossed, crossed[1:] + crossed[:1], strict=True):
-            if inside[a]:
-                following[a, b] = d, c
+    x: float
+    y: Array
+
+
+def outlines(slices: list[Slice]) -> list[Array]:
+    """Return closed curves with the inside on their left, so holes run clockwise."""
+    padded = [Slice(0, np.empty(0)), *slices, Slice(0, np.empty(0))]
+    following: dict[Corner, Corner] = {}
+    for k, (left, right) in enumerate(itertools.pairwise(padded)):
+        on_left, left_turns = _continuing(left.y, right.y)
+        on_right, right_turns = _continuing(right.y, left.y)
+        # Low ends, which have even indices, lead to the right, and high ends back.
+        for i, j in zip(on_left, on_right, strict=True):
+            following |= {(k + 1, j): (k, i)} if i % 2 else {(k, i): (k + 1, j)}
+        for i, j in left_turns:
+            following |= {(k, j): (k, i)} if i % 2 else {(k, i): (k, j)}
+        for i, j in right_turns:
+            following |= {(k + 1, i): (k + 1, j)} if i % 2 else {(k + 1, j): (k + 1, i)}
 
     curves = []
     while following:
-        edge, curve = next(iter(following)), []
-        while edge in following:
-            a, b = edge
-            fraction = heights[a] / (heights[a] - heights[b])
-            curve.append(places[a] + fraction * (places[b] - places[a]))
-            edge = following.pop(edge)
+        corner, curve = next(iter(following)), []
+        while corner in following:
+            k, i = corner
+            curve.append((padded[k].x, padded[k].y[i]))
+            corner = following.pop(corner)
         curves.append(np.array([*curve, curve[0]]))
     return curves
+
+
+def _continuing(own: Array, other: Array) -> tuple[list[int], list[tuple[int, int]]]:
+    """Split ends into those that go on to the other slice, and pairs that turn back."""
+    kept, turns = list(range(len(own))), []
+    while len(kept) > len(other):
+        rests = [np.delete(own[kept], [k, k + 1]) for k in range(len(kept) - 1)]
+        misfits = [
+            np.abs(rest - other[:, None]).min(axis=1, initial=np.inf).sum()
+            for rest in rests
+        ]
+        k = int(np.argmin(misfits))
+        turns.append((kept.pop(k), kept.pop(k)))
+    return kept, turns
 
 
 def encloses(curves: tuple[Array, ...], x: Array, y: Array) -> Flags:

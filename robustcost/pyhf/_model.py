@@ -8,7 +8,6 @@ from iminuit.cost import Cost, CostSum
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
-from robustcost._checks import real_array
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost
@@ -143,9 +142,9 @@ class RobustModel:
             total += cost._value_for(observed[points], values[parameters].tolist())
         if self._histfactory is None:
             return np.array([-total / 2])
-        own = values[: self._n_own], observed[: self._n_binned]
-        logpdf: Array = self._histfactory.logpdf(*own) - total / 2
-        return logpdf
+        # The model's own logpdf would only repeat the checks above.
+        pdf = self._histfactory.make_pdf(values[: self._n_own])
+        return np.array([pdf.log_prob(observed[: self._n_binned]).item() - total / 2])
 
     def expected_data(self, pars: ArrayLike) -> Array:
         """Return the data vector without fluctuations: the Asimov data."""
@@ -179,7 +178,7 @@ class RobustModel:
 
     def _read_pars(self, pars: ArrayLike) -> Array:
         check_backend()
-        values = real_array(pars, "pars")
+        values = np.asarray(pars, dtype=float)
         if values.shape != (self._config.npars,):
             raise ValueError(
                 f"pars has shape {values.shape}, but the model has the parameters "

@@ -30,8 +30,10 @@ def normal_logp(size: Array) -> Array:
     """Return ln P(|Z| > size)."""
     x = size * SQRT_HALF
     with np.errstate(divide="ignore", over="ignore"):
-        logp: Array = np.log(special.erfcx(x)) - x * x
-    shallow = logp > _SHALLOW_LOGP
+        logp: Array = np.log(special.erfc(x))
+        shallow, deep = logp > _SHALLOW_LOGP, logp < _DEEP_LOGP
+        if deep.any():
+            logp[deep] = np.log(special.erfcx(x[deep])) - x[deep] ** 2
     if shallow.any():
         logp[shallow] = np.log1p(-special.erf(x[shallow]))
     return logp

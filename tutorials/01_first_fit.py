@@ -1,0 +1,64 @@
+# %% [markdown]
+# # A first fit
+#
+# Thirty points were published with error bars, and nothing else. Most of each error
+# is common to all points, which the fit does not know.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from iminuit import Minuit
+from iminuit.cost import LeastSquares
+
+import robustcost as rc
+
+
+def line(x, offset, slope):
+    return offset + slope * x
+
+
+truth = {"offset": 1.0, "slope": 0.5}
+x, yerror, correlation = np.linspace(-1, 1, 30), 0.2, 0.9
+covariance = yerror**2 * rc.toys.equal_correlations(len(x), correlation)
+rng = np.random.default_rng(4)
+y = rng.multivariate_normal(line(x, **truth), covariance, method="cholesky")
+
+# %% [markdown]
+# The two fits differ in one word.
+
+# %%
+costs = {
+    "least squares": LeastSquares(x, y, yerror, line),
+    "invariant": rc.InvariantCost(x, y, yerror, line),
+}
+fits = {name: Minuit(cost, offset=0, slope=0).migrad() for name, cost in costs.items()}
+for name, minuit in fits.items():
+    found = rc.interval(minuit, "offset", cl=0.95)
+    verdict = "holds" if truth["offset"] in found else "MISSES"
+    print(f"{name}: {found.lower:.2f} to {found.upper:.2f} at 95% {verdict} the truth")
+
+# %% [markdown]
+# That was no bad luck. Repeat the experiment, and count how often each covers.
+
+# %%
+for name, cost in costs.items():
+    study = rc.toys.coverage(
+        cost, truth, correlation, n_toys=100, rng=1, cl=0.95, parameters=["offset"]
+    )
+    print(f"{name}: covers in {study.interval['offset'].coverage:.0%} of the toys")
+
+# %%
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+left.errorbar(x, y, yerror, fmt="ok", markersize=3, linewidth=0.8, label="data")
+left.plot(x, line(x, **truth), "C3", label="truth")
+left.set(xlabel="x", ylabel="y", title="Data with a hidden correlation of 0.9")
+left.locator_params(nbins=5)
+left.legend()
+for name, minuit in fits.items():
+    rc.plot.region(rc.region(minuit, "offset", "slope", cl=0.95), ax=right, label=name)
+right.plot(*truth.values(), "*C3", markersize=10, label="truth")
+right.set(title="What each fit claims", ymargin=0.25)
+right.legend(loc="upper right", fontsize="small")
+figure.savefig("first_fit.png")
+print("The picture is in first_fit.png")
+plt.show()
