@@ -10,7 +10,7 @@ _WIDTH = 20
 
 
 class Progress:
-    """Context manager that draws on standard error; without a total it counts."""
+    """Context manager that draws on standard error; without a total, a count."""
 
     def __init__(self, label: str, total: int | None = None, *, show: bool = True):
         self._label = label
@@ -28,7 +28,7 @@ class Progress:
             self._draw(end="")
 
     def _draw(self, end: str) -> None:
-        state = f"step {self._done}"
+        state = f"after {self._done} calls"
         if self._total:
             fraction = min(self._done / self._total, 1.0)
             state = f"[{'#' * int(fraction * _WIDTH):<{_WIDTH}}] {fraction:4.0%}"

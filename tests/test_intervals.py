@@ -118,6 +118,15 @@ def test_equals_minos_where_that_holds(cost, start):
         assert ends(rc.interval(minuit, name, 2)) == minos_ends(minuit, name, 2)
 
 
+def test_a_subclass_is_taken_as_minuit_sees_it():
+    class Penalised(LeastSquares):
+        def __call__(self, a, b):
+            return super().__call__(a, b) + (b / 0.1) ** 2
+
+    minuit = fitted(Penalised(X, Y, 0.5, line))
+    assert ends(rc.interval(minuit, "b", 1)) == minos_ends(minuit, "b")
+
+
 def test_robust_terms_add_to_likelihoods_in_any_order():
     robust = rc.InvariantCost(X, Y, 0.5, line, df=2)
     one = fitted(robust + counts() + gaussian_sample(), 1, 1, 10, 1)

@@ -212,6 +212,12 @@ def test_expected_limits_do_not_depend_on_the_robust_points():
     assert np.ravel(bands[0]) == pytest.approx(np.ravel(bands[1]), rel=1e-2)
 
 
+def test_bounds_replace_those_of_the_model():
+    config = RobustModel([], SMALL, bounds={"mu": (-5, None)}).config
+    assert config.suggested_bounds()[config.poi_index] == (-5, np.inf)
+    assert SMALL.config.suggested_bounds()[config.poi_index] == (0, 10)
+
+
 def test_costs_alone_and_masks():
     cost = outside()
     cost.mask = X > 0.6

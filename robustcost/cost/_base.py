@@ -1,7 +1,6 @@
 """What all three costs share with ``iminuit.cost.LeastSquares``."""
 
 import abc
-import copy
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Self
@@ -203,13 +202,13 @@ class MeasurementCost(CostAdapter):
         )
 
     def _evaluate(self, args: Sequence[Any]) -> float:
-        x, n, residuals, objective = self._prepared or self._prepare()
+        x, n, residuals, objective = self._ready()
         return objective.value(residuals(checked_prediction(self._model(x, *args), n)))
 
     def _gradient(self, args: Sequence[Any]) -> Array:
         if self._model_grad is None:
             raise ValueError("no gradient is available: pass grad= to the cost")
-        x, n, residuals, objective = self._prepared or self._prepare()
+        x, n, residuals, objective = self._ready()
         prediction = self._predict(args)
         n_parameters = sum(map(np.size, args))
         jacobian = checked_jacobian(self._model_grad(x, *args), n_parameters, n)
@@ -245,18 +244,14 @@ class MeasurementCost(CostAdapter):
         return values
 
     def _predict(self, args: Sequence[Any]) -> Array:
-        prepared = self._prepared or self._prepare()
+        prepared = self._ready()
         return checked_prediction(self._model(prepared.x, *args), prepared.n_outputs)
 
-    @property
-    def _objective(self) -> Objective:
-        return (self._prepared or self._prepare()).objective
-
     def _residuals(self, args: Sequence[Any]) -> Array:
-        return (self._prepared or self._prepare()).residuals(self._predict(args))
+        return self._ready().residuals(self._predict(args))
 
     def _pulls(self, args: Sequence[Any]) -> Array:
-        residuals = (self._prepared or self._prepare()).residuals
+        residuals = self._ready().residuals
         deviations = residuals.deviations(self._predict(args))
         pulls = np.full(len(self._y), np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -313,6 +308,9 @@ class MeasurementCost(CostAdapter):
             self._used_errors = errors
         return self._used_errors
 
+    def _ready(self) -> Prepared:
+        return self._prepared or self._prepare()
+
     def _prepare(self) -> Prepared:
         used, x, y = self._used, self._x, self._y
         _inputs.refuse(~np.isfinite(y[used]), used, "y is NaN or infinite", _MASK_HINT)
@@ -332,35 +330,6 @@ class MeasurementCost(CostAdapter):
             x, x.shape[-1], residuals, self._make_objective(errors)
         )
         return self._prepared
-
-    def _observed_at(
-        self, args: Sequence[Any], deviations: Array | float = 0.0
-    ) -> Array:
-        """Return data, for the points that count, that deviate from the model."""
-        residuals = (self._prepared or self._prepare()).residuals
-        return residuals.observed_at(self._predict(args), deviations)
-
-    def _value_for(self, observed: Array, args: Sequence[Any]) -> float:
-        """Return the cost for other values of the points that count."""
-        _, _, residuals, objective = self._prepared or self._prepare()
-        return objective.value(residuals.against(observed)(self._predict(args)))
-
-    def _snapshot(self) -> Self:
-        """Return a checked copy that later changes to this cost leave alone."""
-        twin = copy.copy(self)
-        twin._x, twin._y = self._x.copy(), self._y.copy()
-        twin._errors = copy.deepcopy(self._errors)
-        twin._used_errors = None
-        twin._prepare()
-        return twin
-
-    def _with_observed(self, observed: Array) -> Self:
-        """Return a copy with other values for the points that count, as for a toy."""
-        twin = copy.copy(self)
-        twin._y = self._y.copy()
-        twin._y[self._used] = observed
-        twin._prepared = None
-        return twin
 
 
 def as_measurement(measurement: object) -> Measurement:

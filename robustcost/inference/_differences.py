@@ -93,6 +93,8 @@ class Curvature:
         hessian[~np.isfinite(hessian)] = 0
         self._diagonal = np.diag(hessian)
         scales = np.where(self._steps == 0, 1, np.abs(self._steps))
+        slopes = (shifted - value) * np.sign(self._steps) / scales
+        self._centre = x, value, slopes - self._steps * self._diagonal / 2
         values, vectors = np.linalg.eigh(hessian * scales * scales[:, None])
         self.root: Array = np.sqrt(np.abs(values))[:, None] * vectors.T / scales
 
@@ -115,6 +117,12 @@ class Curvature:
                 break
             step *= np.sqrt(_COST_BEND / size)
         return found
+
+    def predicts(self, x: Array, value: float) -> bool:
+        """Tell whether the function is still close to its parabola here."""
+        x0, value0, slopes = self._centre
+        bend = np.sum((self.root @ (x - x0)) ** 2) / 2
+        return bool(abs(value - value0 - slopes @ (x - x0) - bend) < 0.15 * bend + 1e-3)
 
     def gradient(self, x: Array, value: float, moving: Flags) -> Array:
         """Return forward differences, less their bias from the curvature."""

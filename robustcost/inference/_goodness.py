@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from iminuit import Minuit
@@ -15,7 +14,7 @@ from robustcost.cost._base import MeasurementCost
 from robustcost.cost._counting import CountingCost
 from robustcost.inference._fit import Fit
 from robustcost.inference._reference import Reference
-from robustcost.inference._terms import Term, constraint_errors
+from robustcost.inference._terms import Term, constraint_errors, unmasked
 
 _ALARMING = 1e-3
 
@@ -209,8 +208,7 @@ def _pulls(term: Term, x: Array) -> Array:
         return cost._pulls(args)
     if isinstance(cost, LeastSquares):
         pulls = np.full(len(cost.y), np.nan)
-        used: Any = slice(None) if cost.mask is None else cost.mask
-        pulls[used] = term.residual_function()(x)
+        pulls[unmasked(cost)] = term.residual_function()(x)
         return pulls
     return np.ravel(cost.pulls(args))
 

@@ -28,7 +28,6 @@ class Landscape(NamedTuple):
     best: Point
     free: Flags
     threshold: float
-    progress: Progress
 
     @property
     def level(self) -> float:
@@ -46,17 +45,17 @@ def explore(
 ) -> Result:
     """Run a task from the minimum, and again whenever it meets a deeper one."""
     with progress, np.errstate(all="ignore"):
-        surface = Surface(fit)
+        surface = Surface(fit, progress)
         best = surface.at(fit.values)
         initial = measured_at = best.value
         for _ in range(_RELOCATIONS):
             best = minimise_widely(surface, best, fit.free)
             if measured_at - best.value > _DEEP_ENOUGH_TO_WARN:
-                surface = Surface(dataclasses.replace(fit, values=best.x))
+                surface = Surface(dataclasses.replace(fit, values=best.x), progress)
                 best = minimise(surface, surface.at(best.x), fit.free)
                 measured_at = best.value
             try:
-                result = task(Landscape(surface, best, fit.free, threshold, progress))
+                result = task(Landscape(surface, best, fit.free, threshold))
                 break
             except _DeeperMinimumError as deeper:
                 best = deeper.point
@@ -142,7 +141,6 @@ class Scan:
 
     def note(self, point: Point) -> Point:
         """Keep a point of the profile, in place of any other at its position."""
-        self.landscape.progress.advance()
         if point.value < self.landscape.best.value - _DEEPER:
             raise _DeeperMinimumError(point)
         if point.value < math.inf and self.moving.any():

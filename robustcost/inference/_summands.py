@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
 from robustcost.cost import InvariantCost
 from robustcost.cost._objectives import HUGE_COST, Objective, SumOfSquares
@@ -25,13 +26,13 @@ _MOST_ARMS = 4
 class Opaque:
     """A term of which only the value is known, such as a likelihood."""
 
-    def __init__(self, term: Term, fit: Fit) -> None:
-        self._term = term
+    def __init__(self, term: Term, fit: Fit, progress: Progress) -> None:
+        self._term, self._progress = term, progress
         columns = np.flatnonzero(fit.used_by([term]))
-        self._is_constant = not len(columns)
         self._curvature = Curvature(self._value, fit, columns, fit.values)
 
     def _value(self, x: Array) -> float:
+        self._progress.advance()
         try:
             value = self._term.value(x)
         except _OUT_OF_DOMAIN:
@@ -50,14 +51,15 @@ class Opaque:
         return self._curvature.root
 
     def is_linear(self, x: Array, value: float) -> bool:
-        return self._is_constant
+        """A parabola is what a linear model would give."""
+        return self._curvature.predicts(x, value)
 
 
 class OfResiduals:
     """A known function of residuals: only the model needs finite differences."""
 
-    def __init__(self, term: Term, fit: Fit) -> None:
-        self._function = term.residual_function()
+    def __init__(self, term: Term, fit: Fit, progress: Progress) -> None:
+        self._function, self._progress = term.residual_function(), progress
         self._n = len(self._function(fit.values))
         columns = np.flatnonzero(fit.used_by([term]))
         self._jacobian = Jacobian(self._residuals, fit, columns)
@@ -67,7 +69,7 @@ class OfResiduals:
         self._weight, self._scale = 1.0, 1.0
         self._sizes: tuple[int, ...] = ()
         if term.is_robust:
-            self._objective = term.cost._objective
+            self._objective = term.cost._ready().objective
             self._weight = (term.cost.df or 4) / self._n
         if isinstance(term.cost, InvariantCost):
             self._sizes = term.cost._block_sizes
@@ -78,6 +80,7 @@ class OfResiduals:
         return twin
 
     def _residuals(self, x: Array) -> Array:
+        self._progress.advance()
         try:
             return self._function(x)
         except _OUT_OF_DOMAIN:

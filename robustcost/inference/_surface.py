@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
 from robustcost.inference._fit import Fit
 from robustcost.inference._summands import OfResiduals, Opaque
@@ -24,14 +25,14 @@ class Point(NamedTuple):
 class Surface:
     """Value, gradient and shape of a cost, on the scale of a chi-square."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, progress: Progress) -> None:
         self.lower, self.upper = fit.lower.copy(), fit.upper.copy()
         self._steps = fit.steps
         robust = [term.cost for term in fit.terms if term.is_robust]
         self.is_robust = bool(robust)
         self.has_kinks = not all(cost.smooth for cost in robust)
         self._summands: list[OfResiduals | Opaque] = [
-            OfResiduals(term, fit) if term.has_residuals else Opaque(term, fit)
+            (OfResiduals if term.has_residuals else Opaque)(term, fit, progress)
             for term in fit.terms
         ]
 
@@ -83,7 +84,7 @@ class Surface:
         return basis
 
     def is_linear(self, point: Point) -> bool:
-        """Tell whether every term has been linear in its parameters so far."""
+        """Tell whether every term behaves as if its model were linear."""
         return all(s.is_linear(point.x, state) for s, state in self._with_states(point))
 
     @property

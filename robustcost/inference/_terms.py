@@ -24,6 +24,8 @@ class Term:
     indices: Indices
     one_array: bool
     errordef: float
+    # A sum skips ``__call__``, but Minuit calls a lone cost, and so any override.
+    is_called: bool = False
 
     @property
     def label(self) -> str:
@@ -36,6 +38,8 @@ class Term:
     @property
     def has_residuals(self) -> bool:
         """Whether the value is a known function of standardised residuals."""
+        if self.is_called:
+            return False
         # A subclass of iminuit's costs may compute anything.
         if type(self.cost) is LeastSquares:
             return bool(self.cost.loss == "linear")
@@ -49,9 +53,9 @@ class Term:
 
     def value(self, x: Array) -> float:
         """Return the value on the scale of a chi-square."""
-        if isinstance(self.cost, Cost):
-            return quiet_value(self.cost, self.args(x)) / self.errordef
-        return float(self.cost(*self.args(x))) / self.errordef
+        if self.is_called:
+            return float(self.cost(*self.args(x))) / self.errordef
+        return quiet_value(self.cost, self.args(x)) / self.errordef
 
     def residual_function(self) -> Callable[[Array], Array]:
         """Return the map from parameters to residuals, if `has_residuals`."""
@@ -62,6 +66,12 @@ class Term:
             return lambda x: least_squares_residuals(cost, self.args(x))
         errors = constraint_errors(cost)
         return lambda x: errors.standardise(cost.value - x[self.indices])
+
+
+def unmasked(cost: LeastSquares | MeasurementCost) -> Indices:
+    """Return the indices of the points that count."""
+    everything = np.arange(len(cost.y))
+    return everything if cost.mask is None else everything[cost.mask]
 
 
 def constraint_errors(constraint: NormalConstraint) -> Covariance:
@@ -76,7 +86,8 @@ def split_into_terms(
     """Match parameters by position, since Minuit may know them by other names."""
     everything = np.arange(n_parameters)
     if not isinstance(function, CostSum):
-        return [Term(function, 0, everything, one_array, errordef)]
+        is_called = type(function).__call__ is not Cost.__call__
+        return [Term(function, 0, everything, one_array, errordef, is_called)]
     names = describe(function)
     terms = []
     for position, cost in enumerate(function):

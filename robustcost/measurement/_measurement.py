@@ -14,7 +14,7 @@ from robustcost._checks import (
     real_array,
     selected_indices,
 )
-from robustcost._display import Table, Tabular, with_unit
+from robustcost._display import Table, Tabular
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.measurement import _histogram, _inputs
@@ -28,6 +28,7 @@ from robustcost.measurement._errors import (
     without_assumptions,
 )
 from robustcost.measurement._residuals import Residuals
+from robustcost.measurement._summary import table_of
 from robustcost.measurement._views import (
     Joined,
     Shape,
@@ -38,7 +39,6 @@ from robustcost.measurement._views import (
 from robustcost.statistics import Mahalanobis, Statistic
 
 _KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
-_ROWS_SHOWN = 12
 
 
 class Measurement(Tabular):
@@ -486,31 +486,7 @@ class Measurement(Tabular):
         return errors.standardise(deviations)
 
     def _table(self) -> Table:
-        positions = iter(range(self._view.n_in))
-        norms, bars = self.normalisation_points, np.atleast_2d(self.yerror)
-        rows = []
-        for i in range(min(len(self), _ROWS_SHOWN)):
-            where = "integral" if i in norms else self._position(next(positions))
-            error = "±{:.3g}" if len(bars) == 1 else "−{:.3g} +{:.3g}"
-            rows.append([where, f"{self._y[i]:.6g}", error.format(*bars[:, i])])
-        title = f"Measurement of {len(self)} points with {self._errors.description}"
-        notes = [f"and {len(self) - len(rows)} more"] if len(self) > len(rows) else []
-        if self._is_shape:
-            notes.append("Predictions are rescaled to the data's integral.")
-        if len(self.dropped):
-            notes.append(f"Left out of the source: {listed(self.dropped)}")
-        x_name = ", ".join(filter(None, self._x_names)) or "x"
-        return Table(
-            title,
-            [x_name, with_unit(self._name or "y", self._unit), "error"],
-            rows,
-            notes,
-        )
-
-    def _position(self, index: int) -> str:
-        if self._labels is not None and self._labels[index]:
-            return self._labels[index]
-        return ", ".join(f"{value:.6g}" for value in np.atleast_2d(self._x)[:, index])
+        return table_of(self)
 
 
 def _read_errors(

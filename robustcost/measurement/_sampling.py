@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,22 @@ from robustcost._checks import listed, real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
 from robustcost.measurement._errors import Blocks, Covariance, Errors
+
+Correlations: TypeAlias = ArrayLike | Mapping[int, ArrayLike] | None
+
+
+def for_each_term(
+    correlation: Correlations, takers: list[bool]
+) -> list[ArrayLike | None]:
+    """Deal out a mapping by position, or one correlation to each of the `takers`."""
+    if not isinstance(correlation, Mapping):
+        return [correlation if takes else None for takes in takers]
+    if not set(correlation) <= set(range(len(takers))):
+        raise ValueError(
+            f"correlation must map positions of terms, from 0 to {len(takers) - 1}, to "
+            f"numbers or matrices; its keys are {list(correlation)}"
+        )
+    return [correlation.get(position) for position in range(len(takers))]
 
 
 def read_correlation(correlation: ArrayLike, n: int | None = None) -> Covariance:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from robustcost._display import with_unit
 from robustcost._typing import Array
 from robustcost.cost._base import MeasurementCost
+from robustcost.inference._terms import unmasked
 from robustcost.measurement import Comparison
 from robustcost.measurement._views import normalisation_points
 from robustcost.plot._axes import Panels, given_or_current, legend_entry, safe
@@ -91,7 +92,7 @@ def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
     expected = {label: cost.prediction(args) for label, args in own.items()}
     pulls = {label: cost.pulls(args) for label, args in own.items()}
     y = np.full(len(cost.y), np.nan)
-    used: Any = slice(None) if cost.mask is None else cost.mask
+    used = unmasked(cost)
     y[used] = cost.y[used]
     norms = [] if isinstance(cost, LeastSquares) else normalisation_points(cost._view)
     points = Points(cost.x, y, np.where(np.isnan(y), 0, cost.yerror), norms)

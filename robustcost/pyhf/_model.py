@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost
+from robustcost.cost._other_data import data_at, snapshot, value_for
 from robustcost.cost._robust import RobustCost
-from robustcost.measurement._sampling import Sampler
+from robustcost.measurement._sampling import Correlations, Sampler, for_each_term
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._parameters import Bounds, Config
 
@@ -49,8 +50,8 @@ class RobustModel:
     init : mapping, optional
         Initial values by name. Required for each new parameter.
     bounds : mapping, optional
-        (lower, upper) by name. A parameter gets what these, the HistFactory model's
-        bounds and the costs' limits have in common.
+        (lower, upper) by name, in place of the HistFactory model's. The limits of
+        the costs' models apply as well.
     correlation : float, array-like or mapping, optional
         Used for toys only: the correlation between the points of each robust cost,
         as a number for all pairs or a matrix, or ``{position: correlation}``. By
@@ -82,7 +83,7 @@ class RobustModel:
         poi_name: str | None = None,
         init: Mapping[str, float] | None = None,
         bounds: Mapping[str, Bounds] | None = None,
-        correlation: ArrayLike | Mapping[int, ArrayLike] | None = None,
+        correlation: Correlations = None,
     ) -> None:
         check_backend()
         terms = _read_costs(costs)
@@ -95,11 +96,17 @@ class RobustModel:
         elif not terms:
             raise ValueError("costs is empty, and there is no histfactory model")
         self._config = Config(terms, histfactory, init or {}, bounds or {})
-        self._config.set_poi(poi_name or "")
+        self._config.set_poi(poi_name)
+        if poi_name is None:
+            raise ValueError(
+                "poi_name must name the parameter of interest, one of "
+                f"{self._config.par_order}"
+            )
 
         self._terms: list[_Term] = []
         self._n_data, names = self._n_binned, self._config.par_names
-        for cost, own in zip(terms, _correlations(correlation, terms), strict=True):
+        takers = [isinstance(cost, RobustCost) for cost in terms]
+        for cost, own in zip(terms, for_each_term(correlation, takers), strict=True):
             start, self._n_data = self._n_data, self._n_data + len(cost._used)
             indices = np.array([names.index(name) for name in describe(cost)])
             sampler = Sampler(cost._active_errors(), own)
@@ -139,7 +146,7 @@ class RobustModel:
             )
         total = 0.0
         for cost, parameters, points, _ in self._terms:
-            total += cost._value_for(observed[points], values[parameters].tolist())
+            total += value_for(cost, observed[points], values[parameters].tolist())
         if self._histfactory is None:
             return np.array([-total / 2])
         # The model's own logpdf would only repeat the checks above.
@@ -149,9 +156,7 @@ class RobustModel:
     def expected_data(self, pars: ArrayLike) -> Array:
         """Return the data vector without fluctuations: the Asimov data."""
         values = self._read_pars(pars)
-        parts = [
-            t.cost._observed_at(values[t.parameters].tolist()) for t in self._terms
-        ]
+        parts = [data_at(t.cost, values[t.parameters].tolist()) for t in self._terms]
         if self._histfactory is not None:
             parts.insert(0, self._histfactory.expected_data(values[: self._n_own]))
         return np.concatenate(parts)
@@ -171,7 +176,7 @@ class RobustModel:
             for cost, parameters, _, sampler in self._terms:
                 seed = np.random.randint(2**31, size=4)  # noqa: NPY002
                 deviations = sampler.draw(np.random.default_rng(seed), shape)
-                parts.append(cost._observed_at(values[parameters].tolist(), deviations))
+                parts.append(data_at(cost, values[parameters].tolist(), deviations))
             return np.concatenate(parts, axis=-1)
 
         return Sampling(sample)
@@ -198,18 +203,7 @@ def _read_costs(costs: Any) -> list[MeasurementCost]:
             )
         if not cost.npar:
             raise ValueError(f"costs[{position}] has no named parameters: pass name=")
-    return [cost._snapshot() for cost in terms]
-
-
-def _correlations(correlation: Any, costs: list[MeasurementCost]) -> list[Any]:
-    if not isinstance(correlation, Mapping):
-        return [correlation if isinstance(c, RobustCost) else None for c in costs]
-    if not set(correlation) <= set(range(len(costs))):
-        raise ValueError(
-            f"correlation must map positions in costs, from 0 to {len(costs) - 1}, to "
-            f"numbers or matrices; its keys are {list(correlation)}"
-        )
-    return [correlation.get(position) for position in range(len(costs))]
+    return [snapshot(cost) for cost in terms]
 
 
 def _warn_unless_asymptotic(cost: MeasurementCost) -> None:

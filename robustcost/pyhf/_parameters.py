@@ -51,7 +51,10 @@ class Config:
                 f"init needs a value for each new parameter, and lacks {missing}"
             )
         for name, pair in bounds.items():
-            ranges[name] = [_read_bounds(pair, name), *ranges.get(name, [])]
+            chosen = _read_bounds(pair, name)
+            # They may widen the model's, but to miss them entirely is a mistake.
+            overlap(name, [chosen, *ranges.get(name, [])])
+            ranges[name] = [chosen]
         self._init = [starts[name] for name in self._names]
         self._bounds = [
             overlap(name, ranges.get(name, []) + limits_of(name, costs))
@@ -138,8 +141,8 @@ class Config:
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(
             f"the config of a RobustModel has no {name!r}: a tool that needs it would "
-            "ignore the robust points. For a goodness of fit, add HistFactoryCost to "
-            "the robust costs and call robustcost.goodness_of_fit."
+            "ignore the robust points. Build the data with model.observed(data). For a "
+            "goodness of fit, use HistFactoryCost with robustcost.goodness_of_fit."
         )
 
 

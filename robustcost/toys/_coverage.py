@@ -16,10 +16,11 @@ from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
 from robustcost.inference._threshold import read_cl
+from robustcost.measurement._sampling import Correlations
 from robustcost.toys._chunks import Seed, run_in_chunks
 from robustcost.toys._fits import METHODS, Setup, ToyFits
 from robustcost.toys._significance import binomial_error
-from robustcost.toys._throwers import Correlations, throwers
+from robustcost.toys._throwers import throwers
 
 _FITS_PER_CHUNK = 10
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from iminuit.cost import (
@@ -17,11 +17,10 @@ from numpy.typing import ArrayLike
 from robustcost._typing import Array
 from robustcost.cost._base import MeasurementCost
 from robustcost.cost._counting import CountingCost
-from robustcost.inference._terms import Term, constraint_errors
+from robustcost.cost._other_data import data_at, with_data
+from robustcost.inference._terms import Term, constraint_errors, unmasked
 from robustcost.measurement._errors import ErrorBars, Errors
-from robustcost.measurement._sampling import Sampler
-
-Correlations: TypeAlias = ArrayLike | Mapping[int, ArrayLike] | None
+from robustcost.measurement._sampling import Correlations, Sampler, for_each_term
 
 
 class Thrower:
@@ -57,12 +56,12 @@ class Thrower:
             return toy
         deviations = self._sampler.draw(rng)
         if isinstance(cost, MeasurementCost):
-            return cost._with_observed(cost._observed_at(args, deviations))
+            return with_data(cost, data_at(cost, args, deviations))
         toy = copy.deepcopy(cost)
         if isinstance(cost, NormalConstraint):
             toy.value = values + deviations
         else:
-            y, used = cost.y.copy(), _used(cost)
+            y, used = cost.y.copy(), unmasked(cost)
             off_by = term.residual_function()(self._truth) * cost.yerror[used]
             y[used] += deviations - off_by
             toy.y = y
@@ -73,37 +72,21 @@ def throwers(
     terms: list[Term], truth: Array, correlation: Correlations
 ) -> list[Thrower]:
     """Give each term its correlation, and check that toys can be drawn for it."""
-    by_position: Mapping[int, ArrayLike]
-    if isinstance(correlation, Mapping):
-        by_position = correlation
-        if not set(by_position) <= set(range(len(terms))):
-            raise ValueError(
-                f"correlation must map positions in the sum, from 0 to "
-                f"{len(terms) - 1}, to numbers or matrices; its keys are "
-                f"{list(by_position)}"
-            )
-    elif correlation is None:
-        by_position = {}
-    else:
-        unknown = [term for term in terms if term.is_robust] or [
-            term for term in terms if isinstance(term.cost, LeastSquares)
-        ]
-        if not unknown:
-            raise ValueError(
-                "cost has no term with unknown correlations. Pass correlation=None, or "
-                "{position: correlation} to override what a term states."
-            )
-        by_position = {term.position: correlation for term in unknown}
-    return [Thrower(term, truth, by_position.get(term.position)) for term in terms]
-
-
-def _used(cost: LeastSquares) -> Any:
-    return slice(None) if cost.mask is None else cost.mask
+    takers = [term.is_robust for term in terms]
+    if not any(takers):
+        takers = [isinstance(term.cost, LeastSquares) for term in terms]
+    if not any(takers) and not isinstance(correlation, Mapping | None):
+        raise ValueError(
+            "cost has no term with unknown correlations. Pass correlation=None, or "
+            "{position: correlation} to override what a term states."
+        )
+    pairs = zip(terms, for_each_term(correlation, takers), strict=True)
+    return [Thrower(term, truth, own) for term, own in pairs]
 
 
 def _errors_of(cost: Any) -> Errors | None:
     if isinstance(cost, MeasurementCost):
         return cost._active_errors()
     if type(cost) is LeastSquares:
-        return ErrorBars(cost.yerror[_used(cost)])
+        return ErrorBars(cost.yerror[unmasked(cost)])
     return constraint_errors(cost) if type(cost) is NormalConstraint else None

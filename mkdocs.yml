@@ -1,0 +1,36 @@
+site_name: robustcost
+theme:
+  name: readthedocs
+  highlightjs: false
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - knowledge.md
+  - choosing.md
+  - guarantees.md
+  - intervals.md
+  - data.md
+  - hepdata.md
+  - pyhf.md
+  - toys.md
+  - performance.md
+  - api.md
+  - contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            filters: ["!^_", "^__call__$"]
+            heading_level: 3
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
