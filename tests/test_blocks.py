@@ -165,6 +165,15 @@ def test_bad_patterns_name_their_entries(covariance, message):
         rc.Measurement([0, 1, 2], [0, 1, 2], covariance=covariance)
 
 
+def test_toys_keep_what_is_known():
+    block = rc.Measurement([0, 1], [0, 0], covariance=[[1, 0.9], [0.9, 1]])
+    cost = rc.FittedCost.from_measurement(rc.Measurement.join([block, block]), line)
+    with pytest.raises(ValueError, match=r"contradicts the known blocks at \[\[0, 1\]"):
+        rc.toys.coverage(cost, [0, 0], np.eye(4), n_toys=20, rng=1)
+    study = rc.toys.coverage(cost, [0, 0], 1, n_toys=40, rng=1, fixed=["a"])
+    assert study.interval["b"].coverage > 0.6827 - scatter(0.6827, 40)
+
+
 def test_least_squares_refuses_unknown_entries():
     data = rc.Measurement([0, 1], [0, 1], covariance=[[1, NAN], [NAN, 1]])
     with pytest.raises(ValueError, match="unknown entries"):

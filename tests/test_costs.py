@@ -91,6 +91,15 @@ class TestLikeLeastSquares:
         assert (cost + other)(1, 2) == pytest.approx(expected)
         assert (other + cost)(2, 1) == pytest.approx(expected)
 
+    def test_a_term_picks_its_own_values_from_a_sum(self, kind):
+        cost = kind(X, Y, ERROR, line)
+        total = NormalConstraint("b", 2.2, 0.1) + cost
+        renamed = Minuit(total, 2, 1, name=["slope", "offset"])
+        for values in Minuit(total, a=1, b=2).values, renamed.values, {"b": 2, "a": 1}:
+            assert cost.pvalue(values) == cost.pvalue([1, 2])
+        with pytest.raises(AttributeError, match="LeastSquares"):
+            cost.loss = "soft_l1"
+
     def test_pickles(self, kind):
         cost = kind(X, Y, ERROR, line, grad=line_gradient)
         cost.mask = X > 0

@@ -80,8 +80,20 @@ def test_terms_without_a_goodness_of_fit_are_listed():
 
 def test_an_invalid_fit_is_flagged():
     minuit = Minuit(rc.InvariantCost(X, Y, 0.5, line), 50, 50).migrad(ncall=5)
-    with pytest.warns(rc.RobustCostWarning, match="no valid minimum"):
+    with pytest.warns(rc.RobustCostWarning, match="not at a valid minimum"):
         rc.goodness_of_fit(minuit)
+    minuit.migrad().values["a"] = 3
+    with pytest.warns(rc.RobustCostWarning, match="not at a valid minimum"):
+        rc.goodness_of_fit(minuit)
+
+
+def test_a_masked_histogram_of_two_dimensions():
+    n, edges = np.array([[40, 9], [25, 30]]), (np.arange(3), np.arange(3))
+    cost = ExtendedBinnedNLL(n, edges, lambda xy, rate: rate * xy[0] * xy[1])
+    cost.mask = n > 10
+    (term,) = judged(cost, 30).terms
+    assert (term.points, term.index) == (3, 2)
+    assert term.largest_pull == pytest.approx((25 - 95 / 3) / 5, abs=0.01)
 
 
 def test_a_failing_term_does_not_hide_in_a_large_one():

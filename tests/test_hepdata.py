@@ -265,11 +265,12 @@ def test_repeated_labels(write):
     assert errors == pytest.approx([13, 5, 4, 12])
 
 
-def test_a_total_beside_its_parts(write):
-    path = write(simple([(9, [("stat", 3), ("sys", 4), ("Tot.", 5)])]))
+@pytest.mark.parametrize("total", ["Tot.", "totalError", "stat+sys"])
+def test_a_total_beside_its_parts(write, total):
+    path = write(simple([(9, [("stat", 3), ("sys", 4), (total, 5)])]))
     with pytest.warns(rc.RobustCostWarning, match="count twice"):
         assert rc.read_hepdata(path).yerror == pytest.approx([50**0.5])
-    assert rc.read_hepdata(path, errors="Tot.").yerror == [5]
+    assert rc.read_hepdata(path, errors=total).yerror == [5]
     harmless = simple([(9, [("stat", 3), ("total syst.", 4)])])
     assert rc.read_hepdata(write(harmless)).yerror == [5]
 
@@ -285,6 +286,22 @@ def test_an_unsigned_minus(write):
         [1, 1],
         [2, 2],
     ]
+
+
+def test_an_unsigned_minus_among_symmetric_errors(write):
+    path = write(simple([(9, [("sys", (2, 3))]), (9, [("sys", 1)])]))
+    with pytest.warns(rc.RobustCostWarning, match="never negative"):
+        rc.read_hepdata(path)
+    assert rc.read_hepdata(path, unsigned_minus=True).yerror[0].tolist() == [3, 1]
+
+
+def test_a_cut_in_the_last_x_is_noticed(write):
+    bins = [{"low": k, "high": k + 1, "value": k + 0.2} for k in range(3)]
+    text = simple([(1, [("e", 1)])] * 3, [bins])
+    with pytest.warns(rc.RobustCostWarning, match="no central x"):
+        rc.read_hepdata(write(text[: text.rindex("    value")]))
+    with pytest.raises(ValueError, match="no independent_variables"):
+        rc.read_hepdata(write(text[: text.rindex("- header")]))
 
 
 class TestMatrices:
@@ -330,6 +347,14 @@ class TestMatrices:
             rc.RobustCostWarning, match="ones on its diagonal|times the table's"
         ):
             rc.read_hepdata(table, covariance=matrix)
+
+    def test_doubtful_orders_warn(self, write, table):
+        shifted = write(matrix_table(self.triangle((20, 30, 40))), "matrix.yaml")
+        with pytest.warns(rc.RobustCostWarning, match="matched in their order"):
+            rc.read_hepdata(table, covariance=shifted)
+        descending = write(simple([(1, [("e", 3)])] * 3, [[30, 20, 10]]))
+        with pytest.warns(rc.RobustCostWarning, match="do not ascend"):
+            rc.read_hepdata(descending, covariance=self.expected)
 
     def test_wrong_matrices(self, write, table):
         elements = self.triangle((10, 20, 30))

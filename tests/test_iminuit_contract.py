@@ -27,6 +27,11 @@ def test_a_minuit_tells_its_cost_and_how_it_calls_it():
     assert not _iminuit.takes_one_array(Minuit(lambda a: a * a, 1))
 
 
+def test_values_tell_their_minuit():
+    cost = LeastSquares([1, 2], [1, 2], 1, line)
+    assert _iminuit.own_values(cost, Minuit(cost, 3, 4, name="ba").values) == (3, 4)
+
+
 def test_quiet_value_prints_nothing(capsys):
     cost = LeastSquares([1, 2], [1, 2], 1, line, verbose=1)
     assert _iminuit.quiet_value(cost, (1, 1)) == 2

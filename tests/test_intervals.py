@@ -227,6 +227,13 @@ class TestEnds:
             result = rc.interval(fitted(cost, -2), "a", 1)
         assert ends(result) == pytest.approx((-3, 6), abs=1e-2)
 
+    def test_a_minimum_on_the_edge_with_infinite_slope(self):
+        cost = rc.InvariantCost(range(10), np.zeros(10), 1, lambda x, a: np.sqrt(a))
+        with np.errstate(invalid="ignore"):
+            minuit = fitted(cost)
+        with pytest.warns(rc.RobustCostWarning, match="not defined beyond"):
+            assert ends(rc.interval(minuit, "a", 2)) == pytest.approx((0, 4), abs=0.1)
+
     def test_separate_pieces_are_spanned(self):
         minuit = fitted(rc.InvariantCost([1], [1.5], 1, lambda x, a: a**2), 1)
         result = rc.interval(minuit, "a", 1)

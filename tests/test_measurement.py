@@ -95,6 +95,17 @@ class TestShape:
         expected = (Y - PREDICTION) @ WIDTHS / (0.1 * base @ WIDTHS)
         assert data.pulls(PREDICTION)[-1] == pytest.approx(expected)
 
+    def test_masking_a_bin_does_not_take_it_out_of_the_integral(self):
+        data = BARS.shape_and_norm(norm_error=0.1)
+        cost = rc.FittedCost.from_measurement(data, lambda x, a: a)
+        cost.mask = [0, 1, 2, 3]
+        with pytest.warns(rc.RobustCostWarning, match="select points before"):
+            cost.mask = [1, 2, 3, 4]
+
+    def test_a_percentage_as_norm_error_warns(self):
+        with pytest.warns(rc.RobustCostWarning, match="1000%"):
+            BARS.shape_and_norm(norm_error=10)
+
     def test_covariance_is_that_of_decomposed_toys(self):
         rng = np.random.default_rng(1)
         toys = rng.multivariate_normal(Y, 1e-6 * COVARIANCE, 200_000)
@@ -124,6 +135,7 @@ class TestShape:
             (rc.MahalanobisCost, FULL.shape_and_norm()),
         ],
     )
+    @pytest.mark.filterwarnings("ignore:masked points still count")
     @pytest.mark.parametrize("masked", [False, True])
     def test_gradients_inside_fits(self, kind, data, masked):
         cost = kind.from_measurement(
@@ -152,6 +164,7 @@ class TestShape:
         (lambda: BARS.shape_only().shape_only(), "already a shape"),
         (lambda: BARS.shape_only().pulls(np.zeros(4)), "integral is zero"),
         (lambda: BARS.pulls([1, 2]), "prediction has shape"),
+        (lambda: BARS.pulls(hist.Hist.new.Reg(4, 0, 8).Double()), "other bin edges"),
         (lambda: BARS.select([]), "no points"),
         (lambda: rc.compare(BARS, {"m": [1, 2, 3, np.nan]}), r"predictions\['m'\]"),
     ],

@@ -86,6 +86,8 @@ def proportional(x, mu):
 def default_backend():
     yield
     pyhf.set_backend("numpy", "scipy", precision="64b")
+    # cabinetry raises Minuit's print level, which is global.
+    Minuit(lambda x: x, 0).print_level = 0
 
 
 @pytest.fixture(params=["scipy", "minuit"])
@@ -133,6 +135,12 @@ class TestHistFactoryCost:
             total, minuit.values, 0.9, n_toys=30, rng=1, parameters=["mu"]
         )
         assert study.interval["mu"].coverage > 0.6827 - scatter(0.6827, 30)
+
+    def test_toys_keep_fixed_parameters_fixed(self):
+        with pytest.raises(ValueError, match="'frozen' is fixed"):
+            rc.toys.coverage(
+                self.cost, self.cost.init, None, n_toys=1, rng=1, parameters=["frozen"]
+            )
 
     def test_impossible_values_cost_much(self):
         assert 1e100 < HistFactoryCost(SMALL, SMALL_DATA)(-20, 1) < np.inf

@@ -1,5 +1,7 @@
 """What all three costs share with ``iminuit.cost.LeastSquares``."""
 
+from __future__ import annotations
+
 import abc
 import math
 from collections.abc import Callable, Sequence
@@ -10,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only, real_array, selected_indices
 from robustcost._typing import Array, Indices, Model
-from robustcost.cost._iminuit import CostAdapter
+from robustcost._warnings import warn
+from robustcost.cost._iminuit import CostAdapter, own_values
 from robustcost.cost._model import (
     checked_jacobian,
     checked_prediction,
@@ -21,7 +24,7 @@ from robustcost.cost._visualize import Drawn, draw_cost
 from robustcost.measurement import Measurement, _inputs
 from robustcost.measurement._errors import ErrorBars, Errors
 from robustcost.measurement._residuals import Residuals
-from robustcost.measurement._views import Unchanged, View
+from robustcost.measurement._views import Unchanged, View, normalisation_points
 from robustcost.statistics import Statistic
 
 _MASK_HINT = "Leave such points out with a mask: cost.mask = np.isfinite(y) & ..."
@@ -63,7 +66,7 @@ class MeasurementCost(CostAdapter):
         self._model, self._model_grad, self._stat = model, grad, stat
         self._x, self._y = _inputs.read_x(x, len(y)), y
         self._view: View = Unchanged(len(y))
-        self._x_must_be_numbers = True
+        self._source: Measurement | None = None
         self._mask: Array | None = None
         self._used: Indices = np.arange(len(y))
         self._set_errors(errors)
@@ -139,19 +142,34 @@ class MeasurementCost(CostAdapter):
         self._used = np.sort(selected_indices(everything, len(self._y), "mask"))
         self._mask = None if value is None else np.array(value)
         self._used_errors = self._prepared = None
+        if self._is_plain:
+            return
+        if len({*self._used.tolist(), *normalisation_points(self._view)}) < len(
+            self._y
+        ):
+            warn(
+                "masked points still count in the integral that a shape is rescaled "
+                "to. To leave them out of it, select points before taking the shape."
+            )
 
     @property
     def model(self) -> Model:
         """The model function."""
         return self._model
 
+    def _refuse_loss(self, value: object) -> None:
+        raise AttributeError("only iminuit's LeastSquares has a loss to choose")
+
+    loss = property(fset=_refuse_loss)
+
     def prediction(self, args: Sequence[float]) -> Array:
         """Return the prediction for all points, masked or not.
 
         Parameters
         ----------
-        args : sequence of float
-            Parameter values, such as ``minuit.values``; likewise in other methods.
+        args : sequence or mapping of float
+            Parameter values, here and in the other methods. From a mapping, or from
+            the ``minuit.values`` of a sum, the cost picks its own by name.
         """
         output = self._model(self._x, *self._packed(args))
         return np.array(
@@ -233,13 +251,13 @@ class MeasurementCost(CostAdapter):
 
     def _packed(self, args: Sequence[Any]) -> tuple[Any, ...]:
         """Return the arguments of the model, which may take one array."""
-        values = tuple(args) if np.iterable(args) else (args,)
+        values = tuple(own_values(self, args)) if np.iterable(args) else (args,)
         if self.npar == 1 and len(values) > 1:
             return (np.array(values),)
         if self.npar and len(values) != self.npar:
             raise ValueError(
                 f"args has {len(values)} values, but the cost has {self.npar} "
-                "parameters. For a term of a sum, pass only the term's own."
+                "parameters. For a term of a sum, pass minuit.values."
             )
         return values
 
@@ -295,7 +313,7 @@ class MeasurementCost(CostAdapter):
         cost = constructor(0.0, 0.0, 1.0, model, **options)
         cost._x, cost._y = np.array(measurement.x), np.array(measurement.y)
         cost._view, cost._used = measurement._view, np.arange(len(measurement))
-        cost._x_must_be_numbers = False
+        cost._source = measurement
         cost._set_errors(errors)
         return cost
 
@@ -314,7 +332,8 @@ class MeasurementCost(CostAdapter):
     def _prepare(self) -> Prepared:
         used, x, y = self._used, self._x, self._y
         _inputs.refuse(~np.isfinite(y[used]), used, "y is NaN or infinite", _MASK_HINT)
-        if self._x_must_be_numbers:
+        # A measurement has NaN for text, which a model of fixed templates can ignore.
+        if self._source is None:
             bad = np.any(np.isnan(np.atleast_2d(x)[:, used]), axis=0)
             _inputs.refuse(bad, used, "x is NaN", _MASK_HINT)
         errors = self._active_errors()

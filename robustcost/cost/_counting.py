@@ -12,6 +12,11 @@ from robustcost.cost._iminuit import CostAdapter
 class CountingCost(CostAdapter):
     """A −2 ln L that knows its saturated model."""
 
+    @property
+    @abc.abstractmethod
+    def fixed(self) -> tuple[str, ...]:
+        """The names of the parameters that the model fixes."""
+
     @abc.abstractmethod
     def _against_saturated(
         self, values: Array, free: Flags

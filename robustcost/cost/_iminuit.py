@@ -1,12 +1,13 @@
 """Every use of an underscored name of iminuit; test_iminuit_contract.py guards them."""
 
 import abc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import Cost, LeastSquares
+from iminuit.cost import Cost, CostSum, LeastSquares
+from iminuit.util import ValueView, describe
 
 from robustcost._typing import Array
 
@@ -57,6 +58,30 @@ def function_of(minuit: Minuit) -> Callable[..., float]:
 def takes_one_array(minuit: Minuit) -> bool:
     """Tell whether a Minuit passes its parameters as one array."""
     return bool(minuit.fcn._array_call)
+
+
+def own_values(cost: Cost, values: Any) -> Any:
+    """Pick a cost's own parameters from a mapping, or from the values of a sum."""
+    if not isinstance(values, ValueView | Mapping):
+        return values
+    names = describe(cost) if cost.npar else []
+    if isinstance(values, ValueView):
+        minuit = values._minuit
+        function = function_of(minuit)
+        if function is cost or takes_one_array(minuit):
+            return tuple(values)
+        # Minuit may have renamed the parameters, but keeps the order of the sum.
+        known = (
+            describe(function) if isinstance(function, CostSum) else minuit.parameters
+        )
+        if not names or not set(names) <= set(known):
+            return tuple(values)
+        values = dict(zip(known, values, strict=True))
+    if not set(names) <= set(values):
+        raise ValueError(
+            f"the values are for {list(values)}, but the cost needs {names}"
+        )
+    return tuple(values[name] for name in names)
 
 
 def quiet_value(cost: Cost, args: Sequence[Any]) -> float:

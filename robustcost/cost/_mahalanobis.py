@@ -1,5 +1,7 @@
 """Least squares with a known covariance."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -1,5 +1,7 @@
 """The costs for data with unknown correlations."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -1,5 +1,6 @@
 """Attaching a covariance or a correlation to the rows of a measurement."""
 
+import itertools
 import math
 import os
 from pathlib import Path
@@ -23,7 +24,7 @@ def covariance_of_rows(
     keep: Flags,
     bars: Array,
 ) -> Array:
-    """Return the covariance of all rows, with zeros for those that are dropped."""
+    """Return the covariance of the kept rows."""
     own_file = source if isinstance(source, str | os.PathLike) else None
     with naming(own_file or path) as file:
         if own_file:
@@ -40,13 +41,18 @@ def covariance_of_rows(
             check_complete(values)
         else:
             values = _of_kept_rows(source, is_correlation, keep)
+            bins = [[place[1:3] for place in row] for row in rows]
+            if any(later < earlier for earlier, later in itertools.pairwise(bins)):
+                warn(
+                    f"{path}: the array is applied in the order of the table's rows, "
+                    "which do not ascend. One from read_hepdata_matrix does ascend: "
+                    "reorder it, or pass the matrix's file instead."
+                )
         if is_correlation:
             values = _from_correlation(file, values, bars)
         else:
             _compare_with_bars(file, values, bars)
-    full = np.zeros((len(keep), len(keep)))
-    full[np.ix_(keep, keep)] = values
-    return full
+    return values
 
 
 def _of_kept_rows(source: Any, is_correlation: bool, keep: Flags) -> Array:
@@ -81,7 +87,10 @@ def _for_rows(path: Path, matrix: Matrix, rows: list[Key], keep: Flags) -> Array
         row[0].centre if row else math.nan for row in (rows if n == len(rows) else kept)
     ]
     counts_bins = own[0] in (0, 0.5, 1) and (np.diff(own) == 1).all()
-    if not (counts_bins or ((np.diff(x) > 0).all() and (np.diff(own) > 0).all())):
+    both_ascend = (np.diff(x) > 0).all() and (np.diff(own) > 0).all()
+    own_place = {centre: k for k, centre in enumerate(own)}
+    is_shifted = any(own_place.get(centre, k) != k for k, centre in enumerate(x))
+    if not (counts_bins or (both_ascend and not is_shifted)):
         warn(
             f"{path}: the bins of the matrix are not those of the measurement, and "
             "were matched in their order. If that is wrong, reorder the result of "

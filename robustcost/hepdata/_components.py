@@ -1,9 +1,10 @@
 """Choosing error components, and adding them in quadrature."""
 
+import functools
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,10 @@ from robustcost.hepdata._table import Dependent, Shift, quoted, to_number
 
 _NOTHING = ("", "-", "--")
 _NOT_A_NUMBER = ("nan", ".nan")
-_TOTAL = re.compile(r"(?<![a-z])tot(?:al|err|unc|(?![a-z]))", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"total|(?<![a-z])tot(?:err|unc|sys|stat|(?![a-z]))|stat\W*(?:\+|and)\W*sys",
+    re.IGNORECASE,
+)
 _NUMBERED = re.compile(r"_[0-9]+$")
 
 
@@ -26,37 +30,38 @@ def error_bars(
     unsigned_minus: bool,
 ) -> Array:
     """Return each row's lower and upper error, and zero where it has no value."""
-    rows = [_numbered(shifts) for shifts in variable.errors]
+    number = functools.cache("{}_{}".format)
+    rows = [_numbered(shifts, number) for shifts in variable.errors]
     names = list(dict.fromkeys(shift.label for row in rows for shift in row))
     wanted = set(names) if chosen is None else _resolve(chosen, names)
+    with_value: list[int] = np.flatnonzero(np.isfinite(y)).tolist()
     read = [
         (row, shift.label, *_sides(shift, row))
-        for row in np.flatnonzero(np.isfinite(y)).tolist()
+        for row in with_value
         for shift in rows[row]
         if shift.label in wanted
     ]
     present = {name for _, name, plus, minus in read if plus[0] or minus[0]}
-    signed = {
-        name
-        for _, name, plus, minus in read
-        if (plus[0] or minus[0]) and not (plus[0] > 0 and minus[0] > 0)
-    }
-    unsigned = present - signed
+    unsigned = {name for _, name, plus, minus in read if plus[0] > 0 and minus[0] > 0}
+    for row in with_value:
+        unsigned -= {
+            s.label for s in rows[row] if (s.minus or "").startswith(("-", "−"))
+        }
     if unsigned and not unsigned_minus:
         warn(
             f"{path}: 'minus' of {_listed([n for n in names if n in unsigned])} is "
-            "positive in every row, so it adds nothing to the lower error. If it is "
+            "never negative, so it adds nothing to the lower error. If it is "
             "meant as a magnitude, pass unsigned_minus=True."
         )
     if chosen is None:
         _warn_of_totals(path, [name for name in names if name in present])
 
     lower, upper = [0.0] * len(y), [0.0] * len(y)
-    for row, name, *sides in read:
+    for row, _, *sides in read:
         plus, minus = (
             size * (y[row] / 100 if percent else 1) for size, percent in sides
         )
-        if unsigned_minus and name in unsigned:
+        if unsigned_minus and sides[0][0] >= 0 and sides[1][0] > 0:
             minus = -minus
         is_nan = math.isnan(plus + minus)
         lower[row] = math.nan if is_nan else math.hypot(lower[row], min(plus, minus, 0))
@@ -64,7 +69,9 @@ def error_bars(
     return np.array([lower, upper])
 
 
-def _numbered(shifts: Sequence[Shift]) -> Sequence[Shift]:
+def _numbered(
+    shifts: Sequence[Shift], number: Callable[[str, int], str]
+) -> Sequence[Shift]:
     """Tell repeated labels apart as the CSV download does: sys_1, sys_2."""
     if len({shift.label for shift in shifts}) == len(shifts):
         return shifts
@@ -72,7 +79,7 @@ def _numbered(shifts: Sequence[Shift]) -> Sequence[Shift]:
     renamed = []
     for label, plus, minus in shifts:
         seen[label] += 1
-        name = f"{label}_{seen[label]}" if totals[label] > 1 else label
+        name = number(label, seen[label]) if totals[label] > 1 else label
         renamed.append(Shift(name, plus, minus))
     return renamed
 

@@ -144,7 +144,7 @@ def _variables(
         Independent(header[g[0]], list(map(Position, *(columns[k] for k in g))))
         for g in groups[:n_x]
     ]
-    dependent = []
+    dependent, notes = [], "; ".join(block.qualifiers)
     for first, *sides in groups[n_x:]:
         labels = [header[k][:-1].strip() or "error" for k in sides[::2]]
         errors = [
@@ -154,7 +154,6 @@ def _variables(
             ]
             for row in range(len(block.rows))
         ]
-        notes = "; ".join(block.qualifiers)
         dependent.append(Dependent(header[first], "", notes, columns[first], errors))
     return independent, dependent
 

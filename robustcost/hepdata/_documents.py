@@ -45,7 +45,7 @@ def table_in(documents: list[Any]) -> RawTable:
 
 
 def _uploaded(table: dict[str, Any]) -> RawTable:
-    if "independent_variables" not in table:
+    if table.get("independent_variables", "") == "":
         raise ValueError(f"the table has no independent_variables. {TRUNCATED_HINT}")
     independent = [
         Independent(with_unit(*_header(x)), list(map(_position, _rows(x, "values"))))

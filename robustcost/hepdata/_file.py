@@ -1,6 +1,7 @@
 """From bytes on disk to a table, whichever format and encoding they have."""
 
 import codecs
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from robustcost.hepdata._table import (
     TRUNCATED_HINT,
     RawTable,
     quoted,
+    to_number,
 )
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -127,12 +129,18 @@ def _check_ending(path: Path, table: RawTable, text: str) -> None:
     fault = None
     if table.last is not None and len(table.last.errors) > 1:
         *earlier, last = table.last.errors
-        if len(last) < min(map(len, earlier)) and text.rstrip()[-1] != "]":
+        pairs = zip(table.last.values, earlier, strict=False)
+        counts = [len(row) for value, row in pairs if math.isfinite(to_number(value))]
+        if len(last) < min(counts, default=0) and text.rstrip()[-1] != "]":
             fault = "has fewer error components than all others"
         elif is_open and last and last[-1].minus is not None:
             whole, cut = "-" + last[-1].plus, last[-1].minus
             if whole != cut and whole.startswith(cut):
                 fault = f"ends in the incomplete number {cut!r}"
+    elif table.last is None and table.independent and text.rstrip()[-1] not in "}]":
+        *others, final = table.independent[-1].positions
+        if others and not final.value and all(position.value for position in others):
+            fault = "has no central x, unlike all others"
     if fault and is_open:
         raise ValueError(f"the last row {fault}. {TRUNCATED_HINT}")
     if fault:

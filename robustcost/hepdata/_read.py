@@ -1,5 +1,7 @@
 """The public readers."""
 
+from __future__ import annotations
+
 import numbers
 import re
 from collections.abc import Sequence
@@ -55,7 +57,7 @@ def read_hepdata(
     correlation : path-like or array-like, optional
         A correlation table, or its matrix, which is applied to the errors.
     unsigned_minus : bool, optional
-        Read a ``minus`` that is positive in every row as a magnitude.
+        Read a positive ``minus`` as a magnitude, unless its ``plus`` is negative.
 
     Notes
     -----
@@ -96,11 +98,10 @@ def read_hepdata(
     is_symmetric = np.array_equal(*bars[:, keep])
     own = ErrorBars(bars[1] if is_symmetric else bars, one_sided=True)
     with naming(path):
-        return Measurement(
+        measurement = Measurement(
             x,
             y,
-            own if matrix is None else None,  # type: ignore[arg-type]
-            covariance=matrix,
+            own if matrix is None else 1.0,  # type: ignore[arg-type]
             edges=edges,
             keep=keep,
             name=chosen.name,
@@ -108,6 +109,9 @@ def read_hepdata(
             x_names=[column.name for column in table.independent],
             labels=labels if any(labels[k] for k in np.flatnonzero(keep)) else None,
         )
+        if matrix is not None:
+            measurement._replace_errors(matrix)
+    return measurement
 
 
 def read_hepdata_matrix(path: FilePath, variable: int | str = 0) -> Array:

@@ -68,13 +68,18 @@ def _first_crossing(scan: Scan, sign: int, inside: Point) -> tuple[End, Point]:
         return sign * (scan.position(point) - scan.start)
 
     outside: Point | None = None
-    previous, streak = inside, 0
+    previous, streak, is_flat = inside, 0, False
     widths: list[float] = []
     target = reach(inside) + scan.first_step * (1 if inside is scan.origin else 0.2)
     for step in range(_STEPS):
         if scan.position(inside) == limit:
             return End(limit, "limit"), inside
-        if outside is None and reach(inside) > horizon and math.isinf(limit):
+        if (
+            outside is None
+            and is_flat
+            and reach(inside) > horizon
+            and math.isinf(limit)
+        ):
             return End(limit, "endless"), inside
         point = scan.at(scan.within_limits(scan.start + sign * target))
         miss = _miss(scan, point)
@@ -85,16 +90,21 @@ def _first_crossing(scan: Scan, sign: int, inside: Point) -> tuple[End, Point]:
             position = scan.start + sign * (target if is_close else reach(point))
             return End(scan.within_limits(position), "crossing"), point
 
+        is_flat = target > 3 * reach(point) and scan.rise(point) <= 1.5 * scan.rise(
+            previous
+        )
         previous, streak = point, streak + 1 if miss < 0 else 0
         inside, outside = (point, outside) if miss < 0 else (inside, point)
         low = reach(inside)
-        if outside is None or (miss < 0 and reach(outside) <= low * (1 + 1e-12)):
-            outside, widths = None, []
+        if outside is None:
             target = min(max(target, 1.001 * low), (2 + step / 2) * low)
             continue
         high = reach(outside)
         size = max(abs(scan.position(inside)), abs(scan.position(outside)))
-        if high - low < 1e-6 * min(high, max(size, 1e-9 * high)) + 1e-15 * size:
+        scale = max(
+            min(high, size), 1e-9 * max(high, size), 1e-3 * scan.first_step * (low == 0)
+        )
+        if high - low < 1e-6 * scale:
             if outside.value == math.inf:
                 return End(scan.position(inside), "undefined"), inside
             return End(scan.position(inside), "crossing"), inside
@@ -102,7 +112,7 @@ def _first_crossing(scan: Scan, sign: int, inside: Point) -> tuple[End, Point]:
         is_slow = len(widths) > 4 and widths[-1] > widths[-4] / 2
         if streak == 4 and scan.moving.any():
             # The outer point may have been reached by too long a step.
-            target, streak = high, 0
+            target, streak, outside, widths = high, 0, None, []
         elif is_slow or not low < target < high:
             target = (low + high) / 2
     return End(limit, "lost"), inside

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from iminuit import Minuit
+from iminuit.cost import CostSum
 
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
@@ -48,11 +49,12 @@ class Fit:
         )
         values = np.array(minuit.values)
         with np.errstate(all="ignore"):
-            is_finite = all(abs(term.value(values)) < 1e100 for term in terms)
-        if not is_finite:
+            total = sum(term.value(values) for term in terms)
+        if not abs(total) < 1e100:
             raise NoMinimumError(
                 f"the cost is not finite at the parameter values {values.tolist()}. "
-                "Start from values at which the model returns numbers."
+                "Start from values at which the model returns numbers, and leave out "
+                "any points at which x or y is NaN."
             )
         lower, upper = np.array(minuit.limits).T
         # Minuit's errors serve only as a first guess of finite-difference steps.
@@ -60,7 +62,10 @@ class Fit:
         steps = np.where((errors > 0) & (errors < np.inf), errors, np.abs(values) + 1)
         free = ~np.array(minuit.fixed) & (lower < upper)
         names = minuit.parameters
-        return cls(terms, names, values, steps, lower, upper, free, minuit.valid)
+        # Values or data may have been changed since the fit.
+        scale = 1 if isinstance(function_of(minuit), CostSum) else terms[0].errordef
+        is_valid = minuit.valid and abs(total - (minuit.fval or 0) / scale) < 0.01
+        return cls(terms, names, values, steps, lower, upper, free, is_valid)
 
     def index_of(self, parameter: str | int) -> int:
         """Return the position of a free parameter, given by name or by index."""
@@ -71,7 +76,7 @@ class Fit:
             index = self.names.index(parameter)
         else:
             raise ValueError(
-                f"unknown parameter {parameter!r}: minuit has {list(self.names)}"
+                f"unknown parameter {parameter!r}: name one of {list(self.names)}"
             )
         if not self.free[index]:
             raise ValueError(
@@ -96,6 +101,6 @@ class Fit:
     def warn_if_invalid(self, consequence: str) -> None:
         if not self.is_valid:
             warn(
-                f"minuit has no valid minimum, so {consequence}. Call "
+                f"minuit is not at a valid minimum, so {consequence}. Call "
                 "minuit.migrad() again, or start from better values."
             )

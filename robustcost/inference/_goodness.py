@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from iminuit import Minuit
@@ -34,7 +35,7 @@ class TermFit:
     value : float
         Its exact statistic.
     logpvalue : float
-        ln p of the value, which is conservative if parameters were fitted.
+        ln p of the value. It ignores the fit, in which other terms may pull on this.
     largest_pull : float
         The z-score of the most extreme point, with its sign.
     index : int
@@ -210,7 +211,23 @@ def _pulls(term: Term, x: Array) -> Array:
         pulls = np.full(len(cost.y), np.nan)
         pulls[unmasked(cost)] = term.residual_function()(x)
         return pulls
-    return np.ravel(cost.pulls(args))
+    return _binned_pulls(cost, args)
+
+
+def _binned_pulls(cost: Any, args: tuple[Any, ...]) -> Array:
+    """Do as iminuit's ``pulls``, which skips empty bins and fails on masks in 2D."""
+    prediction = cost.prediction(args)
+    expected, error = prediction if isinstance(prediction, tuple) else (prediction, 0)
+    is_weighted = cost.n.ndim > expected.ndim
+    counts, variances = np.moveaxis(cost.n, -1, 0) if is_weighted else (cost.n, cost.n)
+    variances = np.where(variances > 0, variances, expected) + error**2
+    pulls, used = (
+        np.full(expected.shape, np.nan),
+        ... if cost.mask is None else cost.mask,
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        pulls[used] = ((counts - expected) / np.sqrt(variances))[used]
+    return pulls.ravel()
 
 
 def _where(term: Term, fit: Fit, index: int) -> str:

@@ -1,5 +1,7 @@
 """The profile of a cost on a grid."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

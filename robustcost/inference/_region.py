@@ -1,5 +1,7 @@
 """Confidence regions in two parameters."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any

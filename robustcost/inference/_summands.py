@@ -51,7 +51,7 @@ class Opaque:
         return self._curvature.root
 
     def is_linear(self, x: Array, value: float) -> bool:
-        """A parabola is what a linear model would give."""
+        """Tell whether this is still the parabola that a linear model would give."""
         return self._curvature.predicts(x, value)
 
 

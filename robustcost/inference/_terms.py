@@ -87,6 +87,7 @@ def split_into_terms(
     everything = np.arange(n_parameters)
     if not isinstance(function, CostSum):
         is_called = type(function).__call__ is not Cost.__call__
+        errordef = function.errordef if isinstance(function, Cost) else errordef
         return [Term(function, 0, everything, one_array, errordef, is_called)]
     names = describe(function)
     terms = []

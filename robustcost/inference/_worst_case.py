@@ -42,7 +42,9 @@ class WorstCaseErrors(Tabular, FrozenMapping[WorstCaseError]):
     def _table(self) -> Table:
         rows = [[name, *(f"{v:.4g}" for v in entry)] for name, entry in self.items()]
         header = ["parameter", "error", "naive", "factor"]
-        return Table("worst-case standard errors", header, rows)
+        is_idle = all(entry.factor < 1 + 1e-9 for entry in self.values())
+        notes = ["No parameter rests on several terms. Did you mean within=True?"]
+        return Table("worst-case standard errors", header, rows, notes * is_idle)
 
 
 def worst_case_errors(

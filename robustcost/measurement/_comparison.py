@@ -48,7 +48,9 @@ class Comparison(Tabular):
         ]
         statistics = next(iter(self.logpvalues.values()))
         title = f"p-values for {len(self.measurement)} points"
-        return Table(title, ["model", *statistics], rows)
+        dropped = len(self.measurement.dropped)
+        notes = [f"Not compared: {dropped} bins or rows that the data leave out."]
+        return Table(title, ["model", *statistics], rows, notes if dropped else ())
 
 
 def compare(

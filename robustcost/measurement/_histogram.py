@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robustcost._checks import real_array
-from robustcost._typing import Array
+from robustcost._typing import Array, Indices
 
 
 class Bins(NamedTuple):
@@ -56,3 +56,15 @@ def read_errors(histogram: Any) -> Array:
         )
     with np.errstate(invalid="ignore"):
         return np.sqrt(real_array(variances, "the variances of histogram")).ravel()
+
+
+def check_edges(histogram: Any, indices: Indices, edges: Array | None) -> None:
+    """Refuse a histogram whose bins at these indices are not those of the data."""
+    theirs = read_bins(histogram).edges[..., indices]
+    if edges is None or theirs.shape != edges.shape:
+        return
+    if not np.allclose(theirs, edges, rtol=1e-5, atol=1e-9 * np.abs(theirs).max()):
+        raise ValueError(
+            "the histogram has other bin edges than the measurement. If its bins "
+            "correspond all the same, pass histogram.values()."
+        )

@@ -51,10 +51,11 @@ def read_yerror(yerror: ArrayLike, n: int) -> Array:
 
 def read_covariance(covariance: ArrayLike, n: int, name: str = "covariance") -> Array:
     """Return a square matrix."""
-    matrix = np.atleast_2d(real_array(covariance, name))
+    given = real_array(covariance, name)
+    matrix = np.atleast_2d(given)
     if matrix.shape != (n, n):
         raise ValueError(
-            f"{name} has shape {matrix.shape}, but {n} points need ({n}, {n})"
+            f"{name} has shape {given.shape}, but {n} points need ({n}, {n})"
         )
     return matrix
 

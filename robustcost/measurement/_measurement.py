@@ -1,5 +1,7 @@
 """Published numbers, ready to be compared with predictions."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Sequence
 from typing import Any, Literal, Self
@@ -171,7 +173,7 @@ class Measurement(Tabular):
         return measurement
 
     @classmethod
-    def join(cls, measurements: Sequence["Measurement"]) -> Self:
+    def join(cls, measurements: Sequence[Measurement]) -> Self:
         """Put measurements in a row, with unknown correlation between them.
 
         One with a covariance becomes a block. Each point of one with only error
@@ -303,6 +305,8 @@ class Measurement(Tabular):
         array([7., 9.])
         """
         if _histogram.is_histogram(values):
+            if np.shape(values.values()) == self._source_shape:
+                _histogram.check_edges(values, self._indices, self._edges)
             values = values.values()
         array = real_array(values, "values")
         if array.shape not in (self._source_shape, (np.prod(self._source_shape),)):
@@ -369,6 +373,10 @@ class Measurement(Tabular):
                     "and say nothing about the normalisation. Pass 0.1 for 10%."
                 )
             norm_error = positive_number(norm_error, "norm_error")
+            if norm_error > 1:
+                warn(
+                    f"norm_error={norm_error:g} is {norm_error:.0%}. Pass 0.1 for 10%."
+                )
         elif norm_error is not None or follows:
             raise ValueError(
                 "norm_error and relative_to apply only to error bars. The covariance "
@@ -422,6 +430,11 @@ class Measurement(Tabular):
             self._edges = self._edges[..., indices]
         if self._labels is not None:
             self._labels = tuple(self._labels[i] for i in indices)
+
+    def _replace_errors(self, covariance: Array) -> None:
+        """Take a covariance of only the kept points, while still being built."""
+        self._errors = Covariance(covariance)
+        self._validate()
 
     def _validate(self) -> None:
         indices = self._indices

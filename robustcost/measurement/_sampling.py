@@ -74,7 +74,10 @@ class Sampler:
             if isinstance(errors, Covariance):
                 self._errors = errors.bars
         elif correlation is not None:
-            self._colour = read_correlation(correlation, self._n).colour
+            matrix = read_correlation(correlation, self._n)
+            self._colour = matrix.colour
+            if isinstance(errors, Blocks):
+                _check_agreement(matrix.matrix, errors.matrix)
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...] = ()) -> Array:
         """Return deviations with the points on the last axis."""
@@ -96,3 +99,16 @@ class Sampler:
                 z = common[..., :1] + own * noise
                 deviations[..., indices] = z * part.towards(z)
         return deviations
+
+
+def _check_agreement(correlation: Array, known: Array) -> None:
+    errors = np.sqrt(np.diag(known))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        clashes = np.argwhere(
+            np.abs(known / errors / errors[:, None] - correlation) > 1e-3
+        )
+    if len(clashes):
+        raise ValueError(
+            f"correlation contradicts the known blocks at {listed(clashes, 3)}. Keep "
+            "their entries, or pass one number for the correlation between blocks."
+        )

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from iminuit.cost import LeastSquares
-from iminuit.util import describe
 from matplotlib.axes import Axes
 
 from robustcost._display import with_unit
 from robustcost._typing import Array
 from robustcost.cost._base import MeasurementCost
+from robustcost.cost._iminuit import own_values
 from robustcost.inference._terms import unmasked
-from robustcost.measurement import Comparison
+from robustcost.measurement import Comparison, Measurement
 from robustcost.measurement._views import normalisation_points
 from robustcost.plot._axes import Panels, given_or_current, legend_entry, safe
 
@@ -55,9 +55,9 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
             f"result must come from robustcost.compare, got {type(result).__name__}"
         )
     data = result.measurement
-    x_name, y_name = ", ".join(data.x_names), with_unit(data.name, data.unit)
-    norms = data.normalisation_points
-    points = Points(data.x, data.y, data.yerror, norms, data.labels, x_name, y_name)
+    points = Points(
+        data.x, data.y, data.yerror, data.normalisation_points, *_names(data)
+    )
     return _draw(given_or_current(ax), points, result.expected, result.pulls)
 
 
@@ -85,10 +85,11 @@ def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
             f"cost must be one term with x, y and errors, got {type(cost).__name__}. "
             "Of a sum, pass one term at a time: cost[0]."
         )
-    sets = values if isinstance(values, Mapping) else {"model": values}
-    if not sets or not all(map(np.iterable, sets.values())):
+    is_labelled = isinstance(values, Mapping) and any(map(np.iterable, values.values()))
+    sets = values if is_labelled else {"model": values}
+    if not all(map(np.iterable, sets.values())):
         raise ValueError("values must be minuit.values, or map labels to such values")
-    own = {label: _own_values(cost, entry) for label, entry in sets.items()}
+    own = {label: own_values(cost, entry) for label, entry in sets.items()}
     expected = {label: cost.prediction(args) for label, args in own.items()}
     pulls = {label: cost.pulls(args) for label, args in own.items()}
     y = np.full(len(cost.y), np.nan)
@@ -96,15 +97,13 @@ def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
     y[used] = cost.y[used]
     norms = [] if isinstance(cost, LeastSquares) else normalisation_points(cost._view)
     points = Points(cost.x, y, np.where(np.isnan(y), 0, cost.yerror), norms)
+    if isinstance(cost, MeasurementCost) and cost._source is not None:
+        points = Points(*points[:4], *_names(cost._source))
     return _draw(given_or_current(ax), points, expected, pulls)
 
 
-def _own_values(cost: Any, values: Any) -> list[float]:
-    by_name = values.to_dict() if hasattr(values, "to_dict") else values
-    names = describe(cost)
-    if isinstance(by_name, Mapping) and names and set(names) <= set(by_name):
-        return [by_name[name] for name in names]
-    return list(values)
+def _names(data: Measurement) -> tuple[Sequence[str] | None, str, str]:
+    return data.labels, ", ".join(data.x_names), with_unit(data.name, data.unit)
 
 
 def _draw(
@@ -124,7 +123,10 @@ def _draw(
     beside = panels.add("right", f"{6 + 4 * len(norms)}%", 0.1) if len(norms) else None
     for label, prediction in expected.items():
         values = np.broadcast_to(prediction, len(points.y))
-        (line,) = ax.plot(x, values[shown], linewidth=1.2, label=legend_entry(label))
+        shape = "-" if len(x) > 1 else "s"
+        (line,) = ax.plot(
+            x, values[shown], shape, linewidth=1.2, label=legend_entry(label)
+        )
         below.plot(x, pulls[label][shown], "o", markersize=size, color=line.get_color())
         if beside is not None:
             ratios = values[norms] / integrals

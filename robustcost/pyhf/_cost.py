@@ -1,5 +1,7 @@
 """A HistFactory model as an iminuit cost."""
 
+from __future__ import annotations
+
 import copy
 import math
 from collections.abc import Sequence
@@ -17,7 +19,7 @@ from robustcost._typing import Array, Flags
 from robustcost.cost._counting import CountingCost
 from robustcost.cost._objectives import HUGE_COST
 from robustcost.pyhf._checks import check_backend, check_model, read_data
-from robustcost.pyhf._parameters import limits_of, overlap
+from robustcost.pyhf._parameters import limits_of, overlap, refuse_vectors
 
 
 class HistFactoryCost(CountingCost):
@@ -106,6 +108,8 @@ class HistFactoryCost(CountingCost):
         own = [term for term in terms if isinstance(term, HistFactoryCost)]
         if not any(term is self for term in own):
             raise ValueError("total must be a sum that holds this cost: cost + other")
+        new = [name for name in describe(cost) if name not in self._names]
+        refuse_vectors(new, self._model.config.par_order)
         starts: dict[str, Any] = {n: v for t in own for n, v in t.init.items()} | values
         if missing := [name for name in describe(cost) if name not in starts]:
             raise ValueError(

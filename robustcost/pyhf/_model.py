@@ -1,5 +1,7 @@
 """Robust costs as a pyhf model."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,7 @@
 """Merging the parameters of a HistFactory model and of costs, by name."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from iminuit.util import describe
@@ -78,11 +78,7 @@ class Config:
     def _new_names(self, costs: Sequence[Any]) -> list[str]:
         names = dict.fromkeys(name for cost in costs for name in describe(cost))
         new = [name for name in names if name not in self._names]
-        if vectors := [name for name in new if name in self._sets]:
-            raise ValueError(
-                f"{vectors} are vectors in the HistFactory model. Name a component "
-                f"in the cost instead: name=['{vectors[0]}[0]', ...]"
-            )
+        refuse_vectors(new, self._sets)
         return new
 
     def _check_starts(self) -> None:
@@ -143,6 +139,15 @@ class Config:
             f"the config of a RobustModel has no {name!r}: a tool that needs it would "
             "ignore the robust points. Build the data with model.observed(data). For a "
             "goodness of fit, use HistFactoryCost with robustcost.goodness_of_fit."
+        )
+
+
+def refuse_vectors(new_names: list[str], parameter_sets: Container[str]) -> None:
+    """Refuse a name that would stand beside the components of a vector, unrelated."""
+    if vectors := [name for name in new_names if name in parameter_sets]:
+        raise ValueError(
+            f"{vectors} are vectors in the HistFactory model. Name a component in the "
+            f"cost instead: name=['{vectors[0]}[0]', ...]"
         )
 
 

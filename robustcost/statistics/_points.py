@@ -1,5 +1,7 @@
 """Blocks and non-Gaussian points as equivalent z-scores."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The test statistics."""
 
+from __future__ import annotations
+
 import abc
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

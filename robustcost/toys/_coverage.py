@@ -1,5 +1,7 @@
 """How often the intervals of a whole fit hold the true values."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -117,7 +119,7 @@ def coverage(
         The true correlation between the points: one number for all pairs, or a
         matrix. It applies to each robust term, or if there is none to each
         ``LeastSquares``. ``{position: correlation}`` chooses terms of a sum. The
-        others are drawn as they state.
+        others are drawn as they state, which for a robust term means independent.
     n_toys, rng, executor
         As for `significance`.
     cl : float, optional
@@ -127,7 +129,7 @@ def coverage(
     limits : mapping, optional
         Limits by parameter name, besides those of the model.
     fixed : sequence of str, optional
-        Parameters that stay at their true values.
+        Parameters that stay at their true values, besides those fixed by pyhf.
 
     Examples
     --------
@@ -154,7 +156,7 @@ def coverage(
     if n_toys * math.exp(logp) < 3:
         warn(
             f"{n_toys} toys cannot resolve the level cl={cl}. Take "
-            f"n_toys={100 / math.exp(logp):.0e} to see a hundred misses."
+            f"n_toys={100 / math.exp(logp):.0f} to see a hundred misses."
         )
     work = ToyFits(throwers(fit.terms, fit.values, correlation), setup, indices, cl)
     chunks = list(run_in_chunks(work, n_toys, _FITS_PER_CHUNK, rng, executor))

@@ -13,6 +13,7 @@ from iminuit.util import describe
 from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
+from robustcost.cost._counting import CountingCost
 from robustcost.inference._fit import Fit, NoMinimumError
 from robustcost.inference._interval import interval_of
 from robustcost.inference._threshold import read_cl
@@ -44,6 +45,8 @@ class Setup:
         if values.ndim > 1 or (len(names) > 1 and len(values) != len(names)):
             raise ValueError(f"truth has shape {values.shape}, but cost needs {names}")
         held = (fixed,) if isinstance(fixed, str) else tuple(fixed)
+        for term in cost if isinstance(cost, CostSum) else [cost]:
+            held += term.fixed if isinstance(term, CountingCost) else ()
         return cls(values, len(names) == 1 < len(values), dict(limits), held)
 
     def minuit(self, cost: Cost) -> Minuit:

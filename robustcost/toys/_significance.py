@@ -1,5 +1,7 @@
 """How often a statistic really rejects."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -56,7 +58,7 @@ class Significance(Tabular):
         if (lowest := levels.min(initial=1)) * self.n_toys < _FEWEST_TOYS_IN_TAIL:
             warn(
                 f"{self.n_toys} toys cannot resolve the level {lowest:.3g}. Take "
-                f"n_toys={100 / lowest:.0e} for an error of a tenth of it."
+                f"n_toys={100 / lowest:.6g} for an error of a tenth of it."
             )
         return levels
 
