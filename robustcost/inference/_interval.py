@@ -8,10 +8,11 @@ from iminuit import Minuit
 from robustcost._display import Table, Tabular
 from robustcost._progress import Progress
 from robustcost._warnings import warn
-from robustcost.inference._crossing import End, find_end
+from robustcost.inference._crossing import find_end
 from robustcost.inference._fit import Fit
 from robustcost.inference._scan import Landscape, Scan, explore
 from robustcost.inference._threshold import Threshold, threshold_for
+from robustcost.inference._walk import End
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,11 +12,11 @@ from robustcost._checks import listed, read_only, real_array
 from robustcost._display import Table, Tabular
 from robustcost._progress import Progress
 from robustcost._typing import Array
-from robustcost.inference._crossing import End
 from robustcost.inference._fit import Fit
 from robustcost.inference._interval import Interval, both_ends, finite_range, summarise
 from robustcost.inference._scan import Landscape, Scan, explore
 from robustcost.inference._threshold import threshold_for
+from robustcost.inference._walk import End
 
 _GRID_POINTS = 51
 _MARGIN = 0.2

@@ -97,9 +97,13 @@ class Scan:
     def position(self, point: Point) -> float:
         return float(point.x[self.index])
 
+    def limit(self, sign: int) -> float:
+        return float(
+            (self.surface.upper if sign > 0 else self.surface.lower)[self.index]
+        )
+
     def within_limits(self, position: float) -> float:
-        lower, upper = self.surface.lower[self.index], self.surface.upper[self.index]
-        return float(min(max(position, lower), upper))
+        return float(min(max(position, self.limit(-1)), self.limit(1)))
 
     def rise(self, point: Point) -> float:
         return max(point.value - self.landscape.best.value, 0.0)
