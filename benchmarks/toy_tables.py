@@ -1,8 +1,9 @@
-"""Prints the coverage tables of the docs: python benchmarks/toy_tables.py FOLDER
+"""Prints the toy tables of the docs: python benchmarks/toy_tables.py FOLDER
 
 FOLDER holds the paper's ROOT files; see tutorials/neutrino_files.py.
 """
 
+import itertools
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -68,6 +69,34 @@ def intervals(folder, executor):
         print_row(row[0][0], *cells)
 
 
+def alphas():
+    sigmas = [1, 2, 3]
+    levels = rc.Naive().pvalue(np.c_[sigmas])
+    print_row("`alpha`", *(f"at {sigma}σ" for sigma in sigmas))
+    for label, alpha in {"0": 0, "0.5": 0.5, "2/3": 2 / 3, "1": 1}.items():
+        study = partial(rc.toys.significance, rc.Invariant(alpha), n_toys=2e6, rng=1)
+        actual = [
+            study(rc.toys.equal_correlations(n, rho)).actual(levels)
+            for n, rho in itertools.product([2, 3, 10], [0.5, 0.9, 0.99])
+        ]
+        print_row(label, *(f"{ratio:.2f}" for ratio in np.max(actual, axis=0) / levels))
+
+
+def closeness():
+    rng = np.random.default_rng(1)
+    print_row("points", *(f"ρ = {rho}" for rho in CORRELATIONS))
+    for n in 10, 100, 1000:
+        cost, cells = rc.InvariantCost(range(n), np.zeros(n), 1, lambda x, z: z), []
+        for rho in CORRELATIONS:
+            toys = rho**0.5 * rng.normal(size=(20_000, 1))
+            toys = toys + (1 - rho) ** 0.5 * rng.normal(size=(20_000, n))
+            exact = rc.Invariant()(toys)
+            smoothed = np.array([cost(z) for z in toys[exact > 1]])
+            excess = np.sqrt(smoothed) - np.sqrt(exact[exact > 1])
+            cells.append(f"{np.median(excess):.3f} ({excess.max():.2f})")
+        print_row(n, *cells)
+
+
 def excluded_fraction(df, rho):
     search = pyhf.simplemodels.uncorrelated_background([10.0], [50.0], [5.0])
     x = np.linspace(0.8, 1.2, 20)
@@ -94,6 +123,8 @@ def exclusions(executor):
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
+    alphas()
+    closeness()
     with ProcessPoolExecutor() as pool:
         exclusions(pool)
         intervals(sys.argv[1], pool)

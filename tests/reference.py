@@ -37,7 +37,7 @@ def invariant_p(n, largest, smallest, alpha):
 
 
 def chi2_p(value, df):
-    a, x = mp.mpf(df) / 2, mp.mpf(value) / 2
+    a, x = mp.mpf(float(df)) / 2, mp.mpf(float(value)) / 2
     if x < a:
         series = mp.hyp1f1(1, a + 1, x, maxterms=10**6)
         return 1 - x**a * mp.exp(-x - mp.loggamma(a + 1)) * series

@@ -49,6 +49,18 @@ def test_migrad_and_minos_are_valid_from_far_away(kind, rounds, sizes, terms):
     assert np.mean(agree) >= 0.9
 
 
+@pytest.mark.slow
+def test_a_second_call_finishes_an_ill_conditioned_fit():
+    first, second = [], []
+    for problem, rng in toys(8, 25, [10, 100, 1000], [6], powers=True):
+        minuit = problem.minuit(rng=rng).migrad()
+        first.append(minuit.valid)
+        assert minuit.valid or minuit.fmin.has_reached_call_limit
+        second.append(minuit.valid or minuit.migrad().valid)
+    print(f"valid after one call {np.mean(first)}, after two {np.mean(second)}")
+    assert np.mean(second) >= 0.99
+
+
 @pytest.mark.parametrize("variant", ["limits", "fixed", "df=1", "df=3", "df=N"])
 def test_valid_with_limits_fixed_parameters_and_without_noise(variant):
     migrad, minos = [], []

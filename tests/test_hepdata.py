@@ -386,7 +386,7 @@ def alias_bomb():
             "such as 't1.yaml'",
         ),
         ('{"record": {}, "data_tables": []}', "record.json", "whole record"),
-        (gzip.compress(b"abc"), "all.tar.gz", "archive"),
+        (gzip.compress(b"abc", mtime=0), "all.tar.gz", "archive"),
         (b"PK\x03\x04abc", "all.zip", "archive"),
         (b"root\0\0\0\xf3\x12", "table.root", "binary"),
         ("<!DOCTYPE html><html>", "table.csv", "web page"),

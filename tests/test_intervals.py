@@ -127,6 +127,39 @@ def test_a_subclass_is_taken_as_minuit_sees_it():
     assert ends(rc.interval(minuit, "b", 1)) == minos_ends(minuit, "b")
 
 
+@pytest.mark.parametrize("kind", [LeastSquares, rc.FittedCost])
+def test_a_model_in_single_precision(kind):
+    def rounded(x, a, b):
+        return np.float32(1000 + line(x + 3, a, b)).astype(float)
+
+    exact = fitted(kind(X + 3, Y, 0.5, line))
+    noisy = fitted(kind(X, Y + 1000, 0.5, rounded), *exact.values)
+    assert ends(rc.interval(noisy, "a")) == pytest.approx(
+        ends(rc.interval(exact, "a")), abs=0.02
+    )
+
+
+def test_a_likelihood_in_single_precision():
+    sample = np.random.default_rng(1).normal(0.7, 1.2, 5000)
+
+    def density(x, a, s):
+        return stats.norm.pdf(x, a + s, s)
+
+    def rounded(x, a, s):
+        return density(np.float32(x), np.float32(a), np.float32(s)).astype(np.float32)
+
+    exact = fitted(UnbinnedNLL(sample, density), 0, 1)
+    noisy = fitted(UnbinnedNLL(sample, rounded), *exact.values)
+    assert ends(rc.interval(noisy, "a", 1)) == minos_ends(exact, "a")
+
+
+def test_a_parameter_that_only_adds_rounding_is_left_alone():
+    cost = rc.MahalanobisCost(X, np.full(8, 0.3), np.ones((8, 8)), line)
+    assert ends(rc.interval(fitted(cost), "a", 1)) == pytest.approx(
+        (-0.7, 1.3), abs=1e-3
+    )
+
+
 def test_robust_terms_add_to_likelihoods_in_any_order():
     robust = rc.InvariantCost(X, Y, 0.5, line, df=2)
     one = fitted(robust + counts() + gaussian_sample(), 1, 1, 10, 1)

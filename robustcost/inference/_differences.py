@@ -1,5 +1,6 @@
 """Derivatives of the user's functions, by finite differences within the limits."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from robustcost._typing import Array, Flags, Indices
 from robustcost.inference._fit import Fit
 
-_RESIDUAL_SHIFT = 1e-5
+# How far a step should move the residuals; the later ones are for noisy models.
+_SHIFTS = (1e-5, 1e-2, 1e-1)
+_ROUNDING = 1e-9
 _COST_BEND = 2e-4
 _TRIES = 12
 
@@ -28,7 +31,8 @@ class Jacobian:
 
     def __init__(self, residuals: Callable[[Array], Array], fit: Fit, columns: Indices):
         self._residuals, self._fit, self._columns = residuals, fit, columns
-        self._steps = _RESIDUAL_SHIFT * fit.steps
+        self._steps = _SHIFTS[0] * fit.steps
+        self._shifts: dict[int, float] = {}
         self._anchor: tuple[Array, Array] | None = None
         self.is_linear = True
 
@@ -53,24 +57,46 @@ class Jacobian:
         return bool(miss < 1e-5 * effects.min())
 
     def _column(self, x: Array, z: Array, j: int) -> Array:
-        wanted = _RESIDUAL_SHIFT * max(1.0, np.abs(z).max())
-        step, column = self._steps[j], np.zeros_like(z)
-        # Where the model flattens out, a longer step would no longer be local.
-        longest = np.inf if self._anchor is None else max(step, 1e-5 * abs(x[j]))
+        """Return zeros where a parameter's only effect is rounding."""
+        if j in self._shifts:
+            # Where the model flattens out, a longer step would no longer be local.
+            longest = max(self._steps[j], self._shifts[j] * abs(x[j]))
+            step, column = self._adapted(x, z, j, self._shifts[j], longest)
+            self._steps[j] = abs(step)
+            return column
+        longest = 1e5 * (abs(x[j]) + 1)
+        for shift in _SHIFTS:
+            step, column = self._adapted(x, z, j, shift, longest)
+            size = np.linalg.norm(column)
+            if abs(step) >= longest and size * longest < _ROUNDING:
+                break
+            if np.linalg.norm(self._slope(x, z, j, 0.37 * step) - column) < 0.03 * size:
+                self._steps[j], self._shifts[j] = abs(step), shift
+                return column
+        return np.zeros_like(z)
+
+    def _slope(self, x: Array, z: Array, j: int, step: float) -> Array:
+        moved = _shifted(self._fit, x, j, step)
+        slope: Array = (self._residuals(moved) - z) / (moved[j] - x[j])
+        return slope
+
+    def _adapted(
+        self, x: Array, z: Array, j: int, shift: float, longest: float
+    ) -> tuple[float, Array]:
+        """Return a step that moves the residuals by about `shift`, and the slope."""
+        wanted, step = shift * max(1.0, np.abs(z).max()), self._steps[j]
+        found = step, np.zeros_like(z)
         for _ in range(_TRIES):
-            moved = _shifted(self._fit, x, j, step)
-            change = self._residuals(moved) - z
-            size = np.abs(change).max()
+            slope = self._slope(x, z, j, step)
+            size = np.abs(slope).max() * abs(step)
             if not size < np.inf:
                 step *= -0.1
                 continue
-            column = change / (moved[j] - x[j])
-            factor = wanted / size if size else 1e3
+            found, factor = (step, slope), wanted / size if size else 1e3
             if 0.1 < factor < 10 or (factor > 1 and abs(step) >= longest):
-                self._steps[j] = abs(step)
                 break
             step = np.copysign(min(abs(step) * min(factor, 1e3), longest), step)
-        return column
+        return found
 
 
 class Curvature:
@@ -81,6 +107,10 @@ class Curvature:
     ) -> None:
         self._function, self._fit, self._columns = function, fit, columns
         value = function(x)
+        # Steps must be long enough to rise above a model's numerical noise.
+        signal = 300 * self._noise(x, value)
+        self._bend = min(max(_COST_BEND, signal), 0.5)
+        self._gradient_step = min(max(1e-3, signal / math.sqrt(self._bend)), 1)
         self._steps, shifted = np.zeros(len(x)), np.zeros(len(x))
         hessian = np.zeros((len(x), len(x)))
         for k, i in enumerate(columns):
@@ -98,8 +128,17 @@ class Curvature:
         values, vectors = np.linalg.eigh(hessian * scales * scales[:, None])
         self.root: Array = np.sqrt(np.abs(values))[:, None] * vectors.T / scales
 
+    def _noise(self, x: Array, value: float) -> float:
+        """Estimate it from a fourth difference, in which a smooth function cancels."""
+        moved = x
+        for j in self._columns:
+            moved = _shifted(self._fit, moved, j, 1e-3 * self._fit.steps[j], room=5)
+        values = [value, *(self._function(x + k * (moved - x)) for k in range(1, 6))]
+        noise = float(np.abs(np.diff(values, 4)).max()) / 8
+        return noise if math.isfinite(noise) else 0.0
+
     def _along(self, x: Array, value: float, j: int) -> tuple[float, float, float]:
-        """Return a step of about 0.01σ, the value there, and the second derivative."""
+        """Return a suitable step, the value there, and the second derivative."""
         step = 0.01 * self._fit.steps[j]
         found = step, value, 0.0
         for _ in range(_TRIES):
@@ -112,10 +151,10 @@ class Curvature:
             if bend or near != value:
                 found = step, near, bend / step**2
             # A straight slope has no curvature to go by.
-            size = max(abs(bend), (near - value) ** 2 * 1e-3, _COST_BEND * 1e-4)
-            if 0.1 < size / _COST_BEND < 10:
+            size = max(abs(bend), (near - value) ** 2 * 1e-3, self._bend * 1e-4)
+            if 0.1 < size / self._bend < 10:
                 break
-            step *= np.sqrt(_COST_BEND / size)
+            step *= np.sqrt(self._bend / size)
         return found
 
     def predicts(self, x: Array, value: float) -> bool:
@@ -129,7 +168,9 @@ class Curvature:
         gradient = np.zeros(len(x))
         for j in self._columns[moving[self._columns]]:
             for sign in 1, -1:
-                moved = _shifted(self._fit, x, j, sign * 1e-3 * self._steps[j])
+                moved = _shifted(
+                    self._fit, x, j, sign * self._gradient_step * self._steps[j]
+                )
                 step, rise = moved[j] - x[j], self._function(moved) - value
                 if abs(rise) < np.inf:
                     gradient[j] = rise / step - step * self._diagonal[j] / 2

@@ -59,7 +59,9 @@ class Fit:
         lower, upper = np.array(minuit.limits).T
         # Minuit's errors serve only as a first guess of finite-difference steps.
         errors = np.abs(np.array(minuit.errors))
-        steps = np.where((errors > 0) & (errors < np.inf), errors, np.abs(values) + 1)
+        size = np.abs(values) + 1
+        is_sane = (errors > 1e-12 * np.abs(values) + 1e-30) & (errors < 1e6 * size)
+        steps = np.where(is_sane, errors, size)
         free = ~np.array(minuit.fixed) & (lower < upper)
         names = minuit.parameters
         # Values or data may have been changed since the fit.
