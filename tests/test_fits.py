@@ -154,4 +154,5 @@ def test_nist_minos_works_nearly_as_often_as_for_least_squares(data_folder, kind
         ours += minos_valid(minuit)
         as_wide = LeastSquares(p.x, p.y, p.yerror * np.sqrt(4 * len(p.x)), p.model)
         theirs += minos_valid(Minuit(as_wide, *p.start).migrad())
+    print(f"MINOS {sum(ours)} and {sum(theirs)} of {len(ours)}")
     assert sum(ours) >= 0.85 * sum(theirs)
