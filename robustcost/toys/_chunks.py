@@ -1,5 +1,6 @@
 """Running toys in chunks, here or on an executor, with the same random numbers."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
@@ -44,7 +45,7 @@ def run_in_chunks(
                 yield pending.popleft().result() if pending else job()
                 progress.advance(size)
         except Exception as error:
-            if executor is not None and "pickle" in str(error).lower():
+            if executor is not None and re.search("pickle|local object", str(error)):
                 error.add_note(
                     "Models and transforms travel to the workers by pickle: define "
                     "them with `def` at the top level of a module."
