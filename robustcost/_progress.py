@@ -4,6 +4,8 @@ import sys
 import time
 from typing import Self
 
+from robustcost._warnings import is_silenced
+
 _QUIET_SECONDS = 2.0
 _REDRAW_SECONDS = 0.2
 _WIDTH = 20
@@ -12,11 +14,12 @@ _WIDTH = 20
 class Progress:
     """Context manager that draws on standard error; without a total, a count."""
 
-    def __init__(self, label: str, total: int | None = None, *, show: bool = True):
+    def __init__(self, label: str, total: int | None = None) -> None:
         self._label = label
         self._total = total
         self._done = 0
-        self._next_draw = time.monotonic() + _QUIET_SECONDS if show else float("inf")
+        delay = float("inf") if is_silenced() else _QUIET_SECONDS
+        self._next_draw = time.monotonic() + delay
         self._drawn = False
 
     def advance(self, steps: int = 1) -> None:

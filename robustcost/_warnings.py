@@ -26,7 +26,7 @@ class RobustCostWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
-    if _IS_SILENCED.get():
+    if is_silenced():
         return
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -35,9 +35,14 @@ def warn(message: str) -> None:
     warnings.warn(message, RobustCostWarning, stacklevel=level)
 
 
+def is_silenced() -> bool:
+    """Tell whether this runs within `silenced`."""
+    return _IS_SILENCED.get()
+
+
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Drop this package's warnings; unlike a filter, in this thread alone."""
+    """Drop this package's warnings and new progress bars, in this thread alone."""
     token = _IS_SILENCED.set(True)
     try:
         yield

@@ -75,3 +75,8 @@ def linear_program_extremes(design, z, index, largest):
         for s in (1, -1)
     ]
     return np.array([solution.x for solution in found])
+
+
+def numerical_gradient(cost, args, step=1e-6):
+    shifts = step * np.eye(len(args))
+    return [(cost(*(args + s)) - cost(*(args - s))) / (2 * step) for s in shifts]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from problems import Polynomial, line, minos_valid
-from reference import scatter
+from reference import numerical_gradient, scatter
 from scipy import linalg, stats
 
 import robustcost as rc
@@ -101,8 +101,7 @@ def test_gradient_through_blocks(kind, options):
         **options,
     )
     for args in problem.truth + 0.05 * rng.normal(size=(20, 2)):
-        steps = 1e-7 * np.eye(2)
-        expected = [(cost(*(args + s)) - cost(*(args - s))) / 2e-7 for s in steps]
+        expected = numerical_gradient(cost, args, step=1e-7)
         assert cost.grad(*args) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 
 

@@ -9,7 +9,7 @@ from iminuit import Minuit
 from iminuit.cost import LeastSquares, NormalConstraint
 from iminuit.util import describe
 from problems import line
-from reference import equicorrelated
+from reference import equicorrelated, numerical_gradient
 
 import robustcost as rc
 
@@ -29,11 +29,6 @@ ALL = [*ROBUST, uncorrelated]
 
 def line_gradient(x, a, b):
     return np.array([np.ones_like(x), x])
-
-
-def numerical_gradient(cost, args, step=1e-6):
-    shifts = step * np.eye(len(args))
-    return [(cost(*(args + s)) - cost(*(args - s))) / (2 * step) for s in shifts]
 
 
 @pytest.mark.parametrize("kind", ALL)

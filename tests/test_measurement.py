@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from iminuit import Minuit
+from reference import numerical_gradient
 from scipy import stats
 
 import robustcost as rc
@@ -144,8 +145,8 @@ class TestShape:
             grad=lambda x, a, b: np.exp(-b * x) * [np.ones_like(x), -a * x],
         )
         cost.mask = np.arange(len(data)) != 1 if masked else None
-        args, steps = np.array([5.5, 0.4]), 1e-6 * np.eye(2)
-        expected = [(cost(*(args + s)) - cost(*(args - s))) / 2e-6 for s in steps]
+        args = np.array([5.5, 0.4])
+        expected = numerical_gradient(cost, args)
         assert cost.grad(*args) == pytest.approx(expected, rel=1e-4, abs=1e-6)
         assert Minuit(cost, *args).fixto("a", 4.5).migrad().valid
 

@@ -12,7 +12,7 @@ from reference import scatter
 from scipy import stats
 
 import robustcost as rc
-from robustcost import toys
+from robustcost import _progress, toys
 
 N_TOYS = 200_000
 LEVELS = np.array([0.3173, 0.0455, 0.0027])
@@ -148,6 +148,13 @@ class TestCoverage:
         for result in study.interval.values():
             assert abs(result.coverage - 0.6827) < scatter(0.6827, n_toys)
 
+    def test_progress_counts_toys_and_not_their_scans(self, capsys, monkeypatch):
+        monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
+        toys.coverage(rc.FittedCost(X, X, 1, line), [0, 1], 0, n_toys=10, rng=1)
+        shown = capsys.readouterr().err
+        assert "toys" in shown
+        assert "interval" not in shown
+
     def test_failures_are_counted_as_misses(self):
         cost = LeastSquares(X, 0, 1, lambda x, a, b: a + 0 * b * x)
         study = toys.coverage(cost, [0, 0], 0, n_toys=20, rng=1)
@@ -217,17 +224,14 @@ def studies(executor):
     return significance.actual(np.linspace(0.01, 1, 500)).tolist(), coverage
 
 
+def few_toys(**options):
+    return toys.significance(rc.Fitted(), np.eye(2), n_toys=9, rng=1, **options)
+
+
 def assert_same_results_and_errors(executor):
     assert studies(executor) == studies(None)
     with pytest.raises(np.linalg.LinAlgError, match="square"):
-        toys.significance(
-            rc.Fitted(),
-            np.eye(2),
-            n_toys=9,
-            rng=1,
-            executor=executor,
-            transform=np.linalg.inv,
-        )
+        few_toys(executor=executor, transform=np.linalg.inv)
 
 
 def test_threads():
@@ -239,14 +243,7 @@ def test_processes():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert_same_results_and_errors(executor)
         with pytest.raises(Exception, match="top level of a module"):
-            toys.significance(
-                rc.Fitted(),
-                np.eye(2),
-                n_toys=9,
-                rng=1,
-                executor=executor,
-                transform=lambda z: z,
-            )
+            few_toys(executor=executor, transform=lambda z: z)
 
 
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore:::tornado")

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from iminuit import Minuit
@@ -10,8 +10,7 @@ from iminuit.cost import Cost, CostSum, LeastSquares
 from iminuit.util import ValueView, describe
 
 from robustcost._typing import Array
-
-Parameters: TypeAlias = dict[str, tuple[float, float] | None]
+from robustcost.cost._sums import parameters_of
 
 
 class CostAdapter(Cost):
@@ -20,9 +19,6 @@ class CostAdapter(Cost):
     It must never get a ``hessian`` method: with a fixed parameter that is not the
     last, Minuit reads the wrong block of it and reports wrong errors as valid.
     """
-
-    def __init__(self, parameters: Parameters, verbose: int) -> None:
-        super().__init__(parameters, verbose)
 
     @abc.abstractmethod
     def _evaluate(self, args: Sequence[Any]) -> float: ...
@@ -64,7 +60,7 @@ def own_values(cost: Cost, values: Any) -> Any:
     """Pick a cost's own parameters from a mapping, or from the values of a sum."""
     if not isinstance(values, ValueView | Mapping):
         return values
-    names = describe(cost) if cost.npar else []
+    names = list(parameters_of(cost))
     if isinstance(values, ValueView):
         minuit = values._minuit
         function = function_of(minuit)

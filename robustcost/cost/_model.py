@@ -8,7 +8,7 @@ from iminuit.util import describe
 
 from robustcost._checks import real_array
 from robustcost._typing import Array, Model
-from robustcost.cost._iminuit import Parameters
+from robustcost.cost._sums import Parameters
 
 _FLOAT = np.dtype(float)
 

@@ -106,8 +106,7 @@ def _centres(key: Key) -> tuple[str, ...]:
 def _from_correlation(path: Path, correlation: Array, bars: Array) -> Array:
     """Return the covariance from error bars and a correlation, perhaps in percent."""
     diagonal = np.diag(correlation)
-    scale = next((s for s in (1, 100) if np.allclose(diagonal, s, rtol=2e-3)), None)
-    if scale is None:
+    if not any(np.allclose(diagonal, one, rtol=2e-3) for one in (1, 100)):
         raise ValueError(
             "a correlation has 1 or 100 on its diagonal, but this has "
             f"{listed(diagonal, 3)}. If it is a covariance, pass it as covariance=."

@@ -178,27 +178,36 @@ def _has_goodness(term: Term) -> bool:
 
 
 def _judge(term: Term, fit: Fit) -> TermFit:
-    cost, values = term.cost, fit.values[term.indices]
-    if isinstance(cost, CountingCost):
-        value, df, pulls = cost._against_saturated(values, fit.free[term.indices])
-    else:
-        value, df, pulls = term.value(fit.values), cost.ndata, _pulls(term, fit.values)
-    logpvalue = Reference(df).logsf(value)
+    cost, x = term.cost, fit.values
     if term.is_robust:
-        args = term.args(fit.values)
+        args, df, pulls = term.args(x), cost.df, _pulls(term, x)
         value, logpvalue = cost._statistic(args), cost._logpvalue(args)
+    else:
+        value, df, pulls = _as_chi_square(term, fit)
+        logpvalue = Reference(df).logsf(value)
     index = int(np.nan_to_num(np.abs(pulls), nan=-1).argmax())
     points = cost.ndata if isinstance(cost, BinnedCost) else (~np.isnan(pulls)).sum()
     return TermFit(
         name=term.label,
         points=int(points),
-        df=cost.df if term.is_robust else float(df),
+        df=df,
         value=value,
         logpvalue=logpvalue,
         largest_pull=float(pulls[index]),
         index=index,
         where=_where(term, fit, index),
     )
+
+
+def _as_chi_square(term: Term, fit: Fit) -> tuple[float, float, Array]:
+    """Return an ordinary term's value, degrees of freedom and pulls."""
+    cost, x = term.cost, fit.values
+    if isinstance(cost, CountingCost):
+        value, df, pulls = cost._against_saturated(
+            x[term.indices], fit.free[term.indices]
+        )
+        return value, float(df), pulls
+    return term.value(x), float(cost.ndata), _pulls(term, x)
 
 
 def _pulls(term: Term, x: Array) -> Array:
@@ -221,10 +230,8 @@ def _binned_pulls(cost: Any, args: tuple[Any, ...]) -> Array:
     is_weighted = cost.n.ndim > expected.ndim
     counts, variances = np.moveaxis(cost.n, -1, 0) if is_weighted else (cost.n, cost.n)
     variances = np.where(variances > 0, variances, expected) + error**2
-    pulls, used = (
-        np.full(expected.shape, np.nan),
-        ... if cost.mask is None else cost.mask,
-    )
+    pulls = np.full(expected.shape, np.nan)
+    used = ... if cost.mask is None else cost.mask
     with np.errstate(invalid="ignore", divide="ignore"):
         pulls[used] = ((counts - expected) / np.sqrt(variances))[used]
     return pulls.ravel()

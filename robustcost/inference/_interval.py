@@ -113,21 +113,10 @@ def interval(
     >>> print(f"{result.lower:.1f} to {result.upper:.1f}, {result.threshold:.1f}")
     3.0 to 7.0, 4.0
     """
-    return interval_of(Fit.of(minuit), parameter, cl, wilks=wilks, show_progress=True)
-
-
-def interval_of(
-    fit: Fit,
-    parameter: str | int,
-    cl: float,
-    *,
-    wilks: bool = False,
-    show_progress: bool,
-) -> Interval:
-    """Do the work of `interval`."""
+    fit = Fit.of(minuit)
     index = fit.index_of(parameter)
     threshold = threshold_for(fit, [index], cl, wilks)
-    progress = Progress(f"interval of {fit.names[index]}", show=show_progress)
+    progress = Progress(f"interval of {fit.names[index]}")
     scan, ends = explore(
         fit, threshold.value, progress, lambda at: both_ends(at, index)
     )

@@ -23,7 +23,7 @@ class Reference:
 
     @classmethod
     def of_robust_terms(cls, terms: list[Term], more_df: float) -> Self:
-        costs = [term.cost for term in terms if term.is_robust]
+        costs = [term.cost for term in terms]
         df = more_df + sum(cost.df or 0 for cost in costs)
         return cls(df, tuple(cost._block_sizes for cost in costs if cost.df is None))
 
@@ -68,7 +68,7 @@ class Reference:
 
 @lru_cache(maxsize=64)
 def _solve(reference: Reference, logp: float) -> float:
-    # Imported here because it would slow down `import robustcost`.
+    # Imported here because it is slow to load, and few thresholds need it.
     from scipy.optimize import brentq
 
     high = 1.0

@@ -12,6 +12,7 @@ from robustcost._typing import Array, Indices
 from robustcost.cost._base import MeasurementCost
 from robustcost.cost._iminuit import least_squares_residuals, quiet_value
 from robustcost.cost._robust import RobustCost
+from robustcost.cost._sums import parameters_of
 from robustcost.measurement._errors import Covariance
 
 
@@ -92,7 +93,7 @@ def split_into_terms(
     names = describe(function)
     terms = []
     for position, cost in enumerate(function):
-        own = describe(cost) if cost.npar else []
+        own = parameters_of(cost)
         indices = np.array([names.index(name) for name in own], dtype=np.intp)
         if one_array and own:
             indices = everything

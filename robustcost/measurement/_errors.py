@@ -152,8 +152,10 @@ class Blocks:
         """The number of independent residuals in each block."""
         ranks: list[int] = []
         for indices, errors in self.parts:
-            is_block = isinstance(errors, Covariance)
-            ranks += [fully_known(errors).rank] if is_block else [1] * len(indices)
+            if isinstance(errors, Covariance):
+                ranks.append(errors.rank)
+            else:
+                ranks += [1] * len(indices)
         return tuple(ranks)
 
     @cached_property

@@ -39,6 +39,7 @@ from robustcost.measurement._views import (
     normalisation_points,
 )
 from robustcost.statistics import Mahalanobis, Statistic
+from robustcost.statistics._statistics import check_statistic
 
 _KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
 
@@ -465,10 +466,7 @@ class Measurement(Tabular):
         return shape
 
     def _errors_for(self, stat: Statistic) -> Errors:
-        if not isinstance(stat, Statistic):
-            raise TypeError(
-                f"stat must be a statistic, as Invariant() is; got {stat!r}"
-            )
+        check_statistic(stat, "stat")
         if isinstance(stat, Mahalanobis):
             return fully_known(self._errors)
         return without_assumptions(self._errors)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from robustcost._typing import Array
 from robustcost.plot._axes import Panels, given_or_current, legend_entry
 from robustcost.toys import Significance
 
@@ -40,27 +41,25 @@ def significance(
         right = Panels(left).add("right", "100%", 0.8)
     else:
         left, right = ax
+    by_statistic: dict[str, list[Array]] = {}
+    lowest, widest = 1.0, 0.0
     for label, result in by_label.items():
-        values, _, actual = result._cumulative()
+        curve, levels = result._cumulative(), result._levels()
+        values, _, actual = curve
         (line,) = left.plot(values, actual, label=legend_entry(label))
-        right.loglog(*result._levels(), color=line.get_color())
+        right.loglog(*levels, color=line.get_color())
+        by_statistic.setdefault(result._name, []).append(curve)
+        lowest = min(lowest, levels[0].min())
+        widest = max(widest, float(np.interp(0.99, actual, values)))
 
-    for statistic in dict.fromkeys(r._name for r in by_label.values()):
-        curves = [r._cumulative() for r in by_label.values() if r._name == statistic]
+    for curves in by_statistic.values():
         values, assumed, _ = np.hstack(curves)
         order = np.argsort(values)
         (expected,) = left.plot(values[order], assumed[order], "k:")
     expected.set_label("assumed")
-    lowest = min(result._levels()[0].min() for result in by_label.values())
     right.loglog([lowest, 1], [lowest, 1], "k:")
-    left.set(xlabel="statistic", ylabel="cumulative probability", ylim=(0, 1.02))
-    left.set_xlim(
-        0,
-        max(
-            np.interp(0.99, c[2], c[0])
-            for c in (r._cumulative() for r in by_label.values())
-        ),
-    )
+    left.set(xlabel="statistic", ylabel="cumulative probability")
+    left.set(xlim=(0, widest), ylim=(0, 1.02))
     right.set(xlabel="assumed significance level", ylabel="actual significance level")
     right.set(xlim=(lowest, 1), ylim=(lowest / 3, 1))
     left.legend()

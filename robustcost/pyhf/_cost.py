@@ -18,6 +18,7 @@ from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
 from robustcost.cost._counting import CountingCost
 from robustcost.cost._objectives import HUGE_COST
+from robustcost.cost._sums import summands
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._parameters import limits_of, overlap, refuse_vectors
 
@@ -104,7 +105,7 @@ class HistFactoryCost(CountingCost):
             Initial values of the sum's other parameters, or in place of pyhf's.
         """
         cost = self if total is None else total
-        terms = cost if isinstance(cost, Sequence) else [cost]
+        terms = summands(cost)
         own = [term for term in terms if isinstance(term, HistFactoryCost)]
         if not any(term is self for term in own):
             raise ValueError("total must be a sum that holds this cost: cost + other")

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from iminuit.cost import Cost, CostSum
+from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
@@ -15,6 +15,7 @@ from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost
 from robustcost.cost._other_data import data_at, snapshot, value_for
 from robustcost.cost._robust import RobustCost
+from robustcost.cost._sums import summands
 from robustcost.measurement._sampling import Correlations, Sampler, for_each_term
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._parameters import Bounds, Config
@@ -196,7 +197,7 @@ class RobustModel:
 
 def _read_costs(costs: Any) -> list[MeasurementCost]:
     listed = costs if isinstance(costs, Sequence) else [costs]
-    terms = [t for c in listed for t in (c if isinstance(c, CostSum) else [c])]
+    terms = [term for cost in listed for term in summands(cost)]
     for position, cost in enumerate(terms):
         if not isinstance(cost, MeasurementCost):
             raise TypeError(

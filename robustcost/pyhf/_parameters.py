@@ -8,6 +8,7 @@ from iminuit.util import describe
 from pyhf.parameters import unconstrained
 
 from robustcost._checks import real_number
+from robustcost.cost._sums import parameters_of
 
 Bounds: TypeAlias = tuple[float | None, float | None]
 Range: TypeAlias = tuple[float, float]
@@ -153,7 +154,7 @@ def refuse_vectors(new_names: list[str], parameter_sets: Container[str]) -> None
 
 def limits_of(name: str, costs: Iterable[Any]) -> list[Range]:
     """Return the limits that each cost puts on a parameter."""
-    found = (describe(cost, annotations=True).get(name) for cost in costs if cost.npar)
+    found = (parameters_of(cost).get(name) for cost in costs)
     return [limits for limits in found if limits is not None]
 
 

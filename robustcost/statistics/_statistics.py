@@ -242,3 +242,9 @@ def _block_sizes(blocks: Sequence[int], n: int) -> Sizes:
     if sum(sizes) != n:
         raise ValueError(f"blocks add up to {sum(sizes)} points, but z has {n}")
     return None if len(sizes) == n else sizes
+
+
+def check_statistic(value: object, name: str) -> None:
+    """Refuse an argument that is no statistic."""
+    if not isinstance(value, Statistic):
+        raise TypeError(f"{name} must be a statistic, as Invariant() is; got {value!r}")

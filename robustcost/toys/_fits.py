@@ -14,8 +14,9 @@ from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
 from robustcost.cost._counting import CountingCost
-from robustcost.inference._fit import Fit, NoMinimumError
-from robustcost.inference._interval import interval_of
+from robustcost.cost._sums import summands
+from robustcost.inference import interval
+from robustcost.inference._fit import NoMinimumError
 from robustcost.inference._threshold import read_cl
 from robustcost.statistics._tails import normal_quantile
 from robustcost.toys._throwers import Thrower
@@ -45,7 +46,7 @@ class Setup:
         if values.ndim > 1 or (len(names) > 1 and len(values) != len(names)):
             raise ValueError(f"truth has shape {values.shape}, but cost needs {names}")
         held = (fixed,) if isinstance(fixed, str) else tuple(fixed)
-        for term in cost if isinstance(cost, CostSum) else [cost]:
+        for term in summands(cost):
             held += term.fixed if isinstance(term, CountingCost) else ()
         return cls(values, len(names) == 1 < len(values), dict(limits), held)
 
@@ -92,7 +93,7 @@ class ToyFits:
     def _measure(self, minuit: Minuit, ends: Array) -> None:
         for k, index in enumerate(self.indices):
             with suppress(NoMinimumError):
-                found = interval_of(Fit.of(minuit), index, self.cl, show_progress=False)
+                found = interval(minuit, index, self.cl)
                 ends[k, 2] = found.lower, found.upper
         if not (minuit.valid and minuit.hesse().valid):
             return

@@ -18,6 +18,7 @@ from robustcost.measurement._errors import Covariance
 from robustcost.measurement._inputs import read_each
 from robustcost.measurement._sampling import read_correlation
 from robustcost.statistics import Mahalanobis, Statistic
+from robustcost.statistics._statistics import check_statistic
 from robustcost.toys._chunks import Seed, run_in_chunks
 
 _NUMBERS_PER_CHUNK = 2**20
@@ -134,10 +135,7 @@ def significance(
     >>> print(f"{naive.actual(0.05):.2f}")
     0.17
     """
-    if not isinstance(statistic, Statistic):
-        raise TypeError(
-            f"statistic must be a statistic, as Invariant() is; got {statistic!r}"
-        )
+    check_statistic(statistic, "statistic")
     if transform is not None and not callable(transform):
         raise TypeError(f"transform must be a function of toys, got {transform!r}")
     n_toys = whole_number(n_toys, "n_toys")
