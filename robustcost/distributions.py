@@ -20,7 +20,17 @@ from scipy import optimize, special, stats
 
 from robustcost._checks import whole_number
 from robustcost._typing import Array
-from robustcost.statistics import _tails
+from robustcost.statistics import (
+    SQRT_HALF,
+    any_of_logp,
+    chi2_logp,
+    chi2_logpdf,
+    chi2_quantile,
+    largest_distance_logp,
+    log_complement,
+    normal_logp,
+    normal_quantile,
+)
 
 __all__ = ["bee", "bee2", "cee2"]
 
@@ -82,18 +92,18 @@ class _Bee(_FromLogs):
 
     def _logpdf(self, x: Any, *shape: Any) -> Any:
         (n,) = shape
-        others = special.xlogy(n - 1, special.erf(x * _tails.SQRT_HALF))
+        others = special.xlogy(n - 1, special.erf(x * SQRT_HALF))
         return np.log(n * np.sqrt(2 / np.pi)) - x * x / 2 + others
 
     def _logcdf(self, x: Any, *shape: Any) -> Any:
-        return shape[0] * _tails.log_complement(_elementwise(_tails.normal_logp, x))
+        return shape[0] * log_complement(_elementwise(normal_logp, x))
 
     def _logsf(self, x: Any, *shape: Any) -> Any:
-        return _tails.any_of_logp(_elementwise(_tails.normal_logp, x), shape[0])
+        return any_of_logp(_elementwise(normal_logp, x), shape[0])
 
     def _quantile(self, logcdf: Any, *shape: Any) -> Any:
-        logp = _tails.log_complement(logcdf / shape[0])
-        return _elementwise(_tails.normal_quantile, logp)
+        logp = log_complement(logcdf / shape[0])
+        return _elementwise(normal_quantile, logp)
 
 
 class _Bee2(_Bee):
@@ -112,7 +122,7 @@ class _Bee2(_Bee):
         (n,) = shape
         # erf(r) / r has a limit at zero, which decides the density there.
         root = np.maximum(np.sqrt(x), 1e-150)
-        ratio = special.erf(root * _tails.SQRT_HALF) / root
+        ratio = special.erf(root * SQRT_HALF) / root
         others = (n - 1) * np.log(ratio) + special.xlogy(n / 2 - 1, x)
         return np.log(n / np.sqrt(2 * np.pi)) - x / 2 + others
 
@@ -139,7 +149,7 @@ class _Cee2(_FromLogs):
     def _logpdf(self, x: Any, *shape: Any) -> Any:
         x = np.maximum(x, 1e-300)
         hazards = [
-            np.log(count) + _tails.chi2_logpdf(x, size) - _chi2_logcdf(x, size)
+            np.log(count) + chi2_logpdf(x, size) - _chi2_logcdf(x, size)
             for size, count in Counter(self._sizes).items()
         ]
         return self._logcdf(x) + np.logaddexp.reduce(hazards)
@@ -149,7 +159,7 @@ class _Cee2(_FromLogs):
         return sum(count * _chi2_logcdf(x, size) for size, count in groups)
 
     def _logsf(self, x: Any, *shape: Any) -> Any:
-        return _elementwise(lambda v: _tails.largest_distance_logp(v, self._sizes), x)
+        return _elementwise(lambda v: largest_distance_logp(v, self._sizes), x)
 
     def _quantile(self, logcdf: Any, *shape: Any) -> Any:
         return np.vectorize(self._one_quantile, otypes=[float])(logcdf)
@@ -157,8 +167,8 @@ class _Cee2(_FromLogs):
     def _one_quantile(self, logcdf: float) -> float:
         # The answer lies between that of the largest block alone and that of all
         # blocks being as large.
-        logp = _tails.log_complement(logcdf / np.array([1.0, len(self._sizes)]))
-        low, high = _tails.chi2_quantile(logp, max(self._sizes))
+        logp = log_complement(logcdf / np.array([1.0, len(self._sizes)]))
+        low, high = chi2_quantile(logp, max(self._sizes))
         root = optimize.brentq(
             lambda t: float(self._logcdf(np.exp(t))) / logcdf - 1,
             np.log(max(low, 1e-300)) - 0.1,
@@ -171,11 +181,11 @@ class _Cee2(_FromLogs):
 
 
 def _chi2_logcdf(x: Any, df: int) -> Array:
-    logcdf = _tails.log_complement(_elementwise(_tails.chi2_logp, x, df))
+    logcdf = log_complement(_elementwise(chi2_logp, x, df))
     # Where the probability underflows, its power series still has a logarithm.
     low = np.minimum(x, df)
     series = np.log(2 * low / df * special.hyp1f1(1, df / 2 + 1, low / 2))
-    return np.where(logcdf < -600, _tails.chi2_logpdf(low, df) + series, logcdf)
+    return np.where(logcdf < -600, chi2_logpdf(low, df) + series, logcdf)
 
 
 bee: Any = _Bee(a=0, name="bee", shapes="n")

@@ -19,13 +19,12 @@ from robustcost.cost._model import (
     checked_prediction,
     model_parameters,
 )
-from robustcost.cost._objectives import Objective
 from robustcost.cost._visualize import Drawn, draw_cost
 from robustcost.measurement import Measurement, _inputs
 from robustcost.measurement._errors import ErrorBars, Errors
 from robustcost.measurement._residuals import Residuals
 from robustcost.measurement._views import Unchanged, View, normalisation_points
-from robustcost.statistics import Statistic
+from robustcost.statistics import Objective, Statistic
 
 _MASK_HINT = "Leave such points out with a mask: cost.mask = np.isfinite(y) & ..."
 

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from robustcost._checks import read_only
 from robustcost._typing import Array, Model
 from robustcost.cost._base import MeasurementCost, as_measurement
-from robustcost.cost._objectives import Objective, SumOfSquares
 from robustcost.measurement import Measurement, _inputs
 from robustcost.measurement._errors import Covariance, Errors, fully_known
-from robustcost.statistics import Mahalanobis
+from robustcost.statistics import Mahalanobis, Objective, SumOfSquares
 
 
 class MahalanobisCost(MeasurementCost):

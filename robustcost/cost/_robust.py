@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from robustcost._typing import Model
 from robustcost.cost._base import MeasurementCost, as_measurement
-from robustcost.cost._objectives import Literal, Objective
-from robustcost.cost._smoothing import Smoothed
 from robustcost.measurement import Measurement, _inputs
 from robustcost.measurement._errors import (
     Blocks,
@@ -18,7 +16,7 @@ from robustcost.measurement._errors import (
     Errors,
     without_assumptions,
 )
-from robustcost.statistics import Fitted, Invariant
+from robustcost.statistics import Fitted, Invariant, Literal, Objective, Smoothed
 
 
 class RobustCost(MeasurementCost):

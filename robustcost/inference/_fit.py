@@ -12,10 +12,7 @@ from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
 from robustcost.cost._iminuit import function_of, takes_one_array
 from robustcost.inference._terms import Term, split_into_terms
-
-
-class NoMinimumError(ValueError):
-    """There is no finite minimum that a result could refer to."""
+from robustcost.search import NoMinimumError, Problem, Summand
 
 
 @dataclass(frozen=True)
@@ -85,6 +82,23 @@ class Fit:
                 f"parameter {self.names[index]!r} is fixed. Release it and fit again."
             )
         return index
+
+    @property
+    def problem(self) -> Problem:
+        """The same fit in the plain numbers that a search takes."""
+        summands = tuple(
+            Summand(term.value, np.flatnonzero(self.used_by([term])), term.residual)
+            for term in self.terms
+        )
+        return Problem(
+            summands,
+            self.names,
+            self.values,
+            self.steps,
+            self.lower,
+            self.upper,
+            self.free,
+        )
 
     def used_by(self, terms: list[Term]) -> Flags:
         """Flag the free parameters that any of these terms takes."""

@@ -8,11 +8,9 @@ from iminuit import Minuit
 from robustcost._display import Table, Tabular
 from robustcost._progress import Progress
 from robustcost._warnings import warn
-from robustcost.inference._crossing import find_end
 from robustcost.inference._fit import Fit
-from robustcost.inference._scan import Landscape, Scan, explore
 from robustcost.inference._threshold import Threshold, threshold_for
-from robustcost.inference._walk import End
+from robustcost.search import End, Landscape, Scan, explore, find_end
 
 
 @dataclass(frozen=True, repr=False)
@@ -118,7 +116,7 @@ def interval(
     threshold = threshold_for(fit, [index], cl, wilks)
     progress = Progress(f"interval of {fit.names[index]}")
     scan, ends = explore(
-        fit, threshold.value, progress, lambda at: both_ends(at, index)
+        fit.problem, threshold.value, progress, lambda at: both_ends(at, index)
     )
     return summarise(fit.names[index], scan, ends, threshold)
 

@@ -14,9 +14,8 @@ from robustcost._progress import Progress
 from robustcost._typing import Array
 from robustcost.inference._fit import Fit
 from robustcost.inference._interval import Interval, both_ends, finite_range, summarise
-from robustcost.inference._scan import Landscape, Scan, explore
 from robustcost.inference._threshold import threshold_for
-from robustcost.inference._walk import End
+from robustcost.search import End, Landscape, Scan, explore
 
 _GRID_POINTS = 51
 _MARGIN = 0.2
@@ -101,7 +100,7 @@ def profile(
         return scan, ends, grid, delta
 
     progress = Progress(f"profile of {name}")
-    scan, ends, grid, delta = explore(fit, threshold.value, progress, task)
+    scan, ends, grid, delta = explore(fit.problem, threshold.value, progress, task)
     interval = summarise(name, scan, ends, threshold)
     return Profile(read_only(grid), read_only(delta), interval)
 

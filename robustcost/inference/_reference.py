@@ -9,7 +9,7 @@ import numpy as np
 
 from robustcost._typing import Array
 from robustcost.inference._terms import Term
-from robustcost.statistics._tails import chi2_logp, chi2_quantile, largest_distance_logp
+from robustcost.statistics import chi2_logp, chi2_quantile, largest_distance_logp
 
 _CELLS = 4000
 

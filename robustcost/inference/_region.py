@@ -17,10 +17,8 @@ from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
 from robustcost.inference._interval import both_ends, describe_level, finite_range
-from robustcost.inference._polygons import encloses
-from robustcost.inference._scan import Landscape, explore
-from robustcost.inference._slices import trace
 from robustcost.inference._threshold import threshold_for
+from robustcost.search import Landscape, encloses, explore, trace
 
 Range = tuple[float, float]
 
@@ -151,7 +149,7 @@ def region(
         )
 
     progress = Progress(f"region of {names[0]} and {names[1]}")
-    result = explore(fit, threshold.value, progress, task)
+    result = explore(fit.problem, threshold.value, progress, task)
     if np.isinf(result.ranges).any():
         warn(
             f"the region of {names[0]} and {names[1]} has no end, so its outline is "

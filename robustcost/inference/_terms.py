@@ -11,9 +11,11 @@ from iminuit.util import describe
 from robustcost._typing import Array, Indices
 from robustcost.cost._base import MeasurementCost
 from robustcost.cost._iminuit import least_squares_residuals, quiet_value
-from robustcost.cost._robust import RobustCost
+from robustcost.cost._robust import InvariantCost, RobustCost
 from robustcost.cost._sums import parameters_of
 from robustcost.measurement._errors import Covariance
+from robustcost.search import Residual
+from robustcost.statistics import SumOfSquares
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,17 @@ class Term:
             return bool(self.cost.loss == "linear")
         is_constraint = type(self.cost) is NormalConstraint
         return is_constraint or isinstance(self.cost, MeasurementCost)
+
+    @property
+    def residual(self) -> Residual | None:
+        if not self.has_residuals:
+            return None
+        cost, function = self.cost, self.residual_function()
+        if not self.is_robust:
+            return Residual(function, SumOfSquares())
+        arms = cost._block_sizes if isinstance(cost, InvariantCost) else ()
+        objective = cost._ready().objective
+        return Residual(function, objective, cost.df or 4, arms, not cost.smooth)
 
     def args(self, x: Array) -> tuple[Any, ...]:
         """Return the arguments as the cost gets them from Minuit."""

@@ -10,7 +10,7 @@ from robustcost._checks import real_number
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
 from robustcost.inference._reference import Reference
-from robustcost.statistics._tails import normal_logp
+from robustcost.statistics import normal_logp
 
 _MOST_SIGMAS = 20
 

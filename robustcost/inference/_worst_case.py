@@ -11,9 +11,9 @@ from robustcost._display import Table, Tabular
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.inference._differences import Jacobian
 from robustcost.inference._fit import Fit
 from robustcost.inference._terms import Term, constraint_errors
+from robustcost.search import Jacobian
 
 _SINGULAR = 1e-8
 
@@ -122,7 +122,7 @@ def _read_within(within: bool | Sequence[int], n_terms: int) -> set[int]:
 
 def _jacobian(term: Term, fit: Fit) -> Array:
     residuals = term.residual_function()
-    jacobian = Jacobian(residuals, fit, np.flatnonzero(fit.used_by([term])))
+    jacobian = Jacobian(residuals, fit.problem, np.flatnonzero(fit.used_by([term])))
     return jacobian.at(fit.values, residuals(fit.values))[:, fit.free]
 
 

@@ -38,8 +38,7 @@ from robustcost.measurement._views import (
     View,
     normalisation_points,
 )
-from robustcost.statistics import Mahalanobis, Statistic
-from robustcost.statistics._statistics import check_statistic
+from robustcost.statistics import Mahalanobis, Statistic, check_statistic
 
 _KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
 

@@ -17,10 +17,10 @@ from scipy import special
 from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
 from robustcost.cost._counting import CountingCost
-from robustcost.cost._objectives import HUGE_COST
 from robustcost.cost._sums import summands
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._parameters import limits_of, overlap, refuse_vectors
+from robustcost.statistics import HUGE_COST
 
 
 class HistFactoryCost(CountingCost):

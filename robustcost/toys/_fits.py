@@ -16,9 +16,9 @@ from robustcost._warnings import silenced
 from robustcost.cost._counting import CountingCost
 from robustcost.cost._sums import summands
 from robustcost.inference import interval
-from robustcost.inference._fit import NoMinimumError
 from robustcost.inference._threshold import read_cl
-from robustcost.statistics._tails import normal_quantile
+from robustcost.search import NoMinimumError
+from robustcost.statistics import normal_quantile
 from robustcost.toys._throwers import Thrower
 
 METHODS = ("hesse", "minos", "interval")

@@ -17,8 +17,7 @@ from robustcost._warnings import warn
 from robustcost.measurement._errors import Covariance
 from robustcost.measurement._inputs import read_each
 from robustcost.measurement._sampling import read_correlation
-from robustcost.statistics import Mahalanobis, Statistic
-from robustcost.statistics._statistics import check_statistic
+from robustcost.statistics import Mahalanobis, Statistic, check_statistic
 from robustcost.toys._chunks import Seed, run_in_chunks
 
 _NUMBERS_PER_CHUNK = 2**20

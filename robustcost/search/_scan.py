@@ -10,9 +10,9 @@ import numpy as np
 from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
-from robustcost.inference._fit import Fit, NoMinimumError
-from robustcost.inference._minimise import lowest, minimise, minimise_widely
-from robustcost.inference._surface import Point, Surface
+from robustcost.search._minimise import lowest, minimise, minimise_widely
+from robustcost.search._problem import NoMinimumError, Problem
+from robustcost.search._surface import Point, Surface
 
 Result = TypeVar("Result")
 
@@ -41,21 +41,24 @@ class _DeeperMinimumError(Exception):
 
 
 def explore(
-    fit: Fit, threshold: float, progress: Progress, task: Callable[[Landscape], Result]
+    problem: Problem,
+    threshold: float,
+    progress: Progress,
+    task: Callable[[Landscape], Result],
 ) -> Result:
     """Run a task from the minimum, and again whenever it meets a deeper one."""
     with progress, np.errstate(all="ignore"):
-        surface = Surface(fit, progress)
-        best = surface.at(fit.values)
+        surface = Surface(problem, progress)
+        best = surface.at(problem.values)
         initial = measured_at = best.value
         for _ in range(_RELOCATIONS):
-            best = minimise_widely(surface, best, fit.free)
+            best = minimise_widely(surface, best, problem.free)
             if measured_at - best.value > _DEEP_ENOUGH_TO_WARN:
-                surface = Surface(dataclasses.replace(fit, values=best.x), progress)
-                best = minimise(surface, surface.at(best.x), fit.free)
+                surface = Surface(dataclasses.replace(problem, values=best.x), progress)
+                best = minimise(surface, surface.at(best.x), problem.free)
                 measured_at = best.value
             try:
-                result = task(Landscape(surface, best, fit.free, threshold))
+                result = task(Landscape(surface, best, problem.free, threshold))
                 break
             except _DeeperMinimumError as deeper:
                 best = deeper.point
@@ -66,7 +69,7 @@ def explore(
             )
     if initial - best.value > _DEEP_ENOUGH_TO_WARN:
         place = ", ".join(
-            f"{n}={v:.6g}" for n, v in zip(fit.names, best.x, strict=True)
+            f"{n}={v:.6g}" for n, v in zip(problem.names, best.x, strict=True)
         )
         warn(
             f"the cost is lower by {initial - best.value:.3g} at {place} than at "

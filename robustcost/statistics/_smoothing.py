@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from robustcost._typing import Array, Sizes
-from robustcost.cost._curve import df_curve, face_curve
-from robustcost.cost._objectives import HUGE_COST, HUGE_RESIDUAL
-from robustcost.statistics import Fitted, Invariant
+from robustcost.statistics._curve import df_curve, face_curve
+from robustcost.statistics._objectives import HUGE_COST, HUGE_RESIDUAL
 from robustcost.statistics._points import block_scores, squared_distances
+from robustcost.statistics._statistics import Fitted, Invariant
 from robustcost.statistics._tails import LN2, SQRT_HALF, chi2_logpdf
 
 _TAU = 0.03

@@ -1,9 +1,9 @@
 """Finding the outermost end of what a profile accepts, past valleys and ridges."""
 
-from robustcost.inference._minimise import try_arms
-from robustcost.inference._scan import Scan
-from robustcost.inference._surface import Point
-from robustcost.inference._walk import TOLERANCE, End, Walk, miss
+from robustcost.search._minimise import try_arms
+from robustcost.search._scan import Scan
+from robustcost.search._surface import Point
+from robustcost.search._walk import TOLERANCE, End, Walk, miss
 
 _PIECES = 30
 # Where to look for a further piece, in multiples of the distance of a crossing.

@@ -7,8 +7,8 @@ import numpy as np
 
 from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
-from robustcost.inference._fit import Fit
-from robustcost.inference._summands import OfResiduals, Opaque
+from robustcost.search._problem import Problem
+from robustcost.search._summands import OfResiduals, Opaque
 
 # Combinations of parameters that are constrained less than this count as this.
 _WEAKEST_DIRECTION = 1e-7
@@ -25,15 +25,17 @@ class Point(NamedTuple):
 class Surface:
     """Value, gradient and shape of a cost, on the scale of a chi-square."""
 
-    def __init__(self, fit: Fit, progress: Progress) -> None:
-        self.lower, self.upper = fit.lower.copy(), fit.upper.copy()
-        self._steps = fit.steps
-        robust = [term.cost for term in fit.terms if term.is_robust]
-        self.is_robust = bool(robust)
-        self.has_kinks = not all(cost.smooth for cost in robust)
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
+        self._steps = problem.steps
+        known = [s.residual for s in problem.summands if s.residual is not None]
+        self.is_robust = any(r.robust_df is not None for r in known)
+        self.has_kinks = any(r.has_kinks for r in known)
         self._summands: list[OfResiduals | Opaque] = [
-            (OfResiduals if term.has_residuals else Opaque)(term, fit, progress)
-            for term in fit.terms
+            Opaque(s, problem, progress)
+            if s.residual is None
+            else OfResiduals(s.residual, s.columns, problem, progress)
+            for s in problem.summands
         ]
 
     def as_least_squares(self) -> Self:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from robustcost._typing import Array, Flags, Indices
-from robustcost.inference._fit import Fit
+from robustcost.search._problem import Problem
 
 # How far a step should move the residuals; the later ones are for noisy models.
 _SHIFTS = (1e-5, 1e-2, 1e-1)
@@ -15,10 +15,10 @@ _COST_BEND = 2e-4
 _TRIES = 12
 
 
-def _shifted(fit: Fit, x: Array, j: int, step: float, room: float = 1) -> Array:
+def _shifted(problem: Problem, x: Array, j: int, step: float, room: float = 1) -> Array:
     """Move one parameter, in a direction that has room for several such steps."""
     step = np.copysign(max(abs(step), 1e-13 * abs(x[j])), step)
-    above, below = (fit.upper[j] - x[j]) / room, (x[j] - fit.lower[j]) / room
+    above, below = (problem.upper[j] - x[j]) / room, (x[j] - problem.lower[j]) / room
     if not -below <= step <= above:
         step = min(abs(step), above) if above > below else -min(abs(step), below)
     moved = x.copy()
@@ -29,9 +29,11 @@ def _shifted(fit: Fit, x: Array, j: int, step: float, room: float = 1) -> Array:
 class Jacobian:
     """Derivatives of residuals, reused for as long as they predict the residuals."""
 
-    def __init__(self, residuals: Callable[[Array], Array], fit: Fit, columns: Indices):
-        self._residuals, self._fit, self._columns = residuals, fit, columns
-        self._steps = _SHIFTS[0] * fit.steps
+    def __init__(
+        self, residuals: Callable[[Array], Array], problem: Problem, columns: Indices
+    ):
+        self._residuals, self._problem, self._columns = residuals, problem, columns
+        self._steps = _SHIFTS[0] * problem.steps
         self._shifts: dict[int, float] = {}
         self._anchor: tuple[Array, Array] | None = None
         self.is_linear = True
@@ -76,7 +78,7 @@ class Jacobian:
         return np.zeros_like(z)
 
     def _slope(self, x: Array, z: Array, j: int, step: float) -> Array:
-        moved = _shifted(self._fit, x, j, step)
+        moved = _shifted(self._problem, x, j, step)
         slope: Array = (self._residuals(moved) - z) / (moved[j] - x[j])
         return slope
 
@@ -103,9 +105,13 @@ class Curvature:
     """The Hessian of a function at one point, which also sets its gradient's steps."""
 
     def __init__(
-        self, function: Callable[[Array], float], fit: Fit, columns: Indices, x: Array
+        self,
+        function: Callable[[Array], float],
+        problem: Problem,
+        columns: Indices,
+        x: Array,
     ) -> None:
-        self._function, self._fit, self._columns = function, fit, columns
+        self._function, self._problem, self._columns = function, problem, columns
         value = function(x)
         # Steps must be long enough to rise above a model's numerical noise.
         signal = 300 * self._noise(x, value)
@@ -132,17 +138,19 @@ class Curvature:
         """Estimate it from a fourth difference, in which a smooth function cancels."""
         moved = x
         for j in self._columns:
-            moved = _shifted(self._fit, moved, j, 1e-3 * self._fit.steps[j], room=5)
+            moved = _shifted(
+                self._problem, moved, j, 1e-3 * self._problem.steps[j], room=5
+            )
         values = [value, *(self._function(x + k * (moved - x)) for k in range(1, 6))]
         noise = float(np.abs(np.diff(values, 4)).max()) / 8
         return noise if math.isfinite(noise) else 0.0
 
     def _along(self, x: Array, value: float, j: int) -> tuple[float, float, float]:
         """Return a suitable step, the value there, and the second derivative."""
-        step = 0.01 * self._fit.steps[j]
+        step = 0.01 * self._problem.steps[j]
         found = step, value, 0.0
         for _ in range(_TRIES):
-            moved = _shifted(self._fit, x, j, step, room=2)
+            moved = _shifted(self._problem, x, j, step, room=2)
             step, near = moved[j] - x[j], self._function(moved)
             bend = self._function(2 * moved - x) - 2 * near + value
             if not abs(bend) < np.inf:
@@ -169,7 +177,7 @@ class Curvature:
         for j in self._columns[moving[self._columns]]:
             for sign in 1, -1:
                 moved = _shifted(
-                    self._fit, x, j, sign * self._gradient_step * self._steps[j]
+                    self._problem, x, j, sign * self._gradient_step * self._steps[j]
                 )
                 step, rise = moved[j] - x[j], self._function(moved) - value
                 if abs(rise) < np.inf:

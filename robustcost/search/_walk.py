@@ -3,8 +3,8 @@
 import math
 from typing import Literal, NamedTuple
 
-from robustcost.inference._scan import Scan
-from robustcost.inference._surface import Point
+from robustcost.search._scan import Scan
+from robustcost.search._surface import Point
 
 TOLERANCE = 3e-4
 _HORIZON = 1e6

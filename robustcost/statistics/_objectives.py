@@ -5,8 +5,8 @@ from typing import Protocol
 import numpy as np
 
 from robustcost._typing import Array, Sizes
-from robustcost.statistics import Fitted, Invariant
 from robustcost.statistics._points import block_scores, squared_distances
+from robustcost.statistics._statistics import Fitted, Invariant
 
 # A NaN or larger residual gives HUGE_COST: above every other value, yet a number
 # that Minuit can back away from.

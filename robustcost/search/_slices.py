@@ -9,11 +9,11 @@ import itertools
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.inference._crossing import find_end
-from robustcost.inference._minimise import try_arms
-from robustcost.inference._polygons import Slice, outlines
-from robustcost.inference._scan import Scan
-from robustcost.inference._walk import End
+from robustcost.search._crossing import find_end
+from robustcost.search._minimise import try_arms
+from robustcost.search._polygons import Slice, outlines
+from robustcost.search._scan import Scan
+from robustcost.search._walk import End
 
 _FIRST_SLICES = 17
 _HALVINGS = 5

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from robustcost._typing import Array, Flags
-from robustcost.inference._surface import Point, Surface
+from robustcost.search._surface import Point, Surface
 
 _EXPECTED_GAIN = 1e-5
 _EXPECTED_GAIN_ON_KINKS = 1e-7

@@ -10,13 +10,16 @@ from typing import Any, Self
 import numpy as np
 
 from robustcost._progress import Progress
-from robustcost._typing import Array, Flags
-from robustcost.cost import InvariantCost
-from robustcost.cost._objectives import HUGE_COST, Objective, SumOfSquares
-from robustcost.inference._differences import Curvature, Jacobian
-from robustcost.inference._fit import Fit
-from robustcost.inference._terms import Term
-from robustcost.statistics._points import block_scores, squared_distances
+from robustcost._typing import Array, Flags, Indices
+from robustcost.search._differences import Curvature, Jacobian
+from robustcost.search._problem import Problem, Residual, Summand
+from robustcost.statistics import (
+    HUGE_COST,
+    Objective,
+    SumOfSquares,
+    block_scores,
+    squared_distances,
+)
 
 # A scan goes where MIGRAD never did, and may leave the domain of a model.
 _OUT_OF_DOMAIN = (ArithmeticError, ValueError)
@@ -26,15 +29,14 @@ _MOST_ARMS = 4
 class Opaque:
     """A term of which only the value is known, such as a likelihood."""
 
-    def __init__(self, term: Term, fit: Fit, progress: Progress) -> None:
-        self._term, self._progress = term, progress
-        columns = np.flatnonzero(fit.used_by([term]))
-        self._curvature = Curvature(self._value, fit, columns, fit.values)
+    def __init__(self, summand: Summand, problem: Problem, progress: Progress) -> None:
+        self._summand, self._progress, columns = summand, progress, summand.columns
+        self._curvature = Curvature(self._value, problem, columns, problem.values)
 
     def _value(self, x: Array) -> float:
         self._progress.advance()
         try:
-            value = self._term.value(x)
+            value = self._summand.value(x)
         except _OUT_OF_DOMAIN:
             return math.inf
         return value if abs(value) < HUGE_COST else math.inf
@@ -58,21 +60,19 @@ class Opaque:
 class OfResiduals:
     """A known function of residuals: only the model needs finite differences."""
 
-    def __init__(self, term: Term, fit: Fit, progress: Progress) -> None:
-        self._function, self._progress = term.residual_function(), progress
-        self._n = len(self._function(fit.values))
-        columns = np.flatnonzero(fit.used_by([term]))
-        self._jacobian = Jacobian(self._residuals, fit, columns)
+    def __init__(
+        self, residual: Residual, columns: Indices, problem: Problem, progress: Progress
+    ) -> None:
+        self._function, self._progress = residual.function, progress
+        self._n = len(self._function(problem.values))
+        self._jacobian = Jacobian(self._residuals, problem, columns)
         self._factorised: tuple[Array, Array] | None = None
-        self._objective: Objective = SumOfSquares()
+        self._objective: Objective = residual.objective
         # The weight of least squares that has about the width of this term.
         self._weight, self._scale = 1.0, 1.0
-        self._sizes: tuple[int, ...] = ()
-        if term.is_robust:
-            self._objective = term.cost._ready().objective
-            self._weight = (term.cost.df or 4) / self._n
-        if isinstance(term.cost, InvariantCost):
-            self._sizes = term.cost._block_sizes
+        self._sizes = residual.arms
+        if residual.robust_df is not None:
+            self._weight = residual.robust_df / self._n
 
     def as_least_squares(self) -> Self:
         twin = copy.copy(self)
