@@ -1,7 +1,9 @@
 """What a search is given: a sum of functions of one vector, within limits."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 from robustcost._typing import Array, Flags, Indices
 from robustcost.statistics import Objective
@@ -45,3 +47,11 @@ class Problem:
     lower: Array
     upper: Array
     free: Flags
+
+
+class Doubt(NamedTuple):
+    """Something that a search could not resolve, and where or how large it is."""
+
+    kind: Literal["noisy", "undefined", "lost", "exhausted"]
+    name: str = ""
+    value: float = math.nan

@@ -1,0 +1,34 @@
+"""The warnings for what a search could not resolve, each with its remedy."""
+
+from collections.abc import Iterable
+
+from robustcost._warnings import warn
+from robustcost.search import Doubt
+
+_MESSAGES = {
+    "noisy": (
+        "the model is noisy: rounding or random numbers move the fit by about "
+        "{value:.1g} standard deviations, so the result may be inaccurate. Compute "
+        "the model in double precision, with tight tolerances and a fixed seed."
+    ),
+    "undefined": (
+        "the cost is not defined beyond {name}={value:.6g}, which the result depends "
+        "on. If that is the edge of the model, set it in minuit.limits."
+    ),
+    "lost": (
+        "the scan of {name} did not settle, so the result runs on to {value:g}, "
+        "which may be too wide. Set minuit.limits."
+    ),
+    "exhausted": (
+        "the cost has more structure in {name} than the search could resolve, so the "
+        "result may lack a piece or a lower minimum. Narrow minuit.limits, or pass "
+        "search='thorough'."
+    ),
+}
+
+
+def warn_of(doubts: Iterable[Doubt]) -> None:
+    """Give one warning for each distinct doubt."""
+    texts = (_MESSAGES[d.kind].format(name=d.name, value=d.value) for d in doubts)
+    for text in dict.fromkeys(texts):
+        warn(text)
