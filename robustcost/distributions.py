@@ -11,9 +11,13 @@ Examples
 2.800 -1251.84
 """
 
+# SciPy has subclasses name their own shapes, which its type stubs do not allow.
+# mypy: disable-error-code="override"
+
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -35,47 +39,89 @@ from robustcost.statistics import (
 __all__ = ["bee", "bee2", "cee2"]
 
 
+class _ShapeInfo(NamedTuple):
+    """What scipy's `fit` and `make_distribution` ask of a shape parameter."""
+
+    name: str
+    integrality: bool = False
+    endpoints: tuple[float, float] = (0, math.inf)
+    inclusive: tuple[bool, bool] = (False, False)
+    domain: tuple[float, float] = (math.ulp(0), math.inf)
+
+
 class _FromLogs(stats.rv_continuous):
-    """A distribution defined by ``_logpdf``, ``_logcdf``, ``_logsf``, ``_quantile``."""
+    """A distribution defined by ``_logpdf``, ``_logcdf``, ``_logsf``, ``_quantile``.
 
-    def _pdf(self, x: Any, *shape: Any) -> Any:
-        return np.exp(self._logpdf(x, *shape))
+    `make_distribution` passes shapes by name, and the rest of scipy by position.
+    """
 
-    def _cdf(self, x: Any, *shape: Any) -> Any:
-        return np.exp(self._logcdf(x, *shape))
+    def _shape_info(self) -> list[_ShapeInfo]:
+        return [_ShapeInfo(self.shapes)] if self.shapes else []
 
-    def _sf(self, x: Any, *shape: Any) -> Any:
-        return np.exp(self._logsf(x, *shape))
+    def _pdf(self, x: Any, *shape: Any, **named: Any) -> Any:
+        return np.exp(self._logpdf(x, *shape, **named))
 
-    def _ppf(self, q: Any, *shape: Any) -> Any:
-        return self._quantile(np.log(q), *shape)
+    def _cdf(self, x: Any, *shape: Any, **named: Any) -> Any:
+        return np.exp(self._logcdf(x, *shape, **named))
 
-    def _isf(self, q: Any, *shape: Any) -> Any:
-        return self._quantile(np.log1p(-q), *shape)
+    def _sf(self, x: Any, *shape: Any, **named: Any) -> Any:
+        return np.exp(self._logsf(x, *shape, **named))
 
-    def _munp(self, order: Any, *shape: Any) -> Any:
-        # Integrating over the quantile cannot miss the narrow peak of a large n.
+    def _ppf(self, q: Any, *shape: Any, **named: Any) -> Any:
+        return self._quantile(np.log(q), *shape, **named)
+
+    def _isf(self, q: Any, *shape: Any, **named: Any) -> Any:
+        return self._quantile(np.log1p(-q), *shape, **named)
+
+    def _munp(self, order: Any, *shape: Any, **named: Any) -> Any:
+        x, weights, _ = self._quadrature(*shape, *named.values())
+        return x**order @ weights
+
+    def _stats(self, *shape: Any, **named: Any) -> Any:
+        # Raw moments would cancel where the peak is narrow and far from zero.
+        named.pop("moments", None)
+        x, weights, _ = self._quadrature(*shape, *named.values())
+        mean = x @ weights
+        m2, m3, m4 = ((x - mean[..., None]) ** k @ weights for k in (2, 3, 4))
+        return mean, m2, m3 / m2**1.5, m4 / m2**2 - 3
+
+    def _entropy(self, *shape: Any, **named: Any) -> Any:
+        x, weights, columns = self._quadrature(*shape, *named.values())
+        return -self._logpdf(np.maximum(x, 1e-300), *columns) @ weights
+
+    def _quadrature(self, *shape: Any) -> tuple[Array, Array, list[Array]]:
+        """Return nodes on the last axis, their weights, and shapes that broadcast.
+
+        Integrating over the quantile cannot miss the narrow peak of a large size.
+        """
         nodes, weights = np.polynomial.hermite_e.hermegauss(80)
         columns = [np.asarray(value)[..., None] for value in shape]
         x = self._quantile(special.log_ndtr(nodes), *columns)
-        return x**order @ weights / weights.sum()
+        return x, weights / weights.sum(), columns
 
-    def _logpdf(self, x: Any, *shape: Any) -> Any:
+    def _logpdf(self, x: Any, *shape: Any, **named: Any) -> Any:
         raise NotImplementedError
 
-    def _logcdf(self, x: Any, *shape: Any) -> Any:
+    def _logcdf(self, x: Any, *shape: Any, **named: Any) -> Any:
         raise NotImplementedError
 
-    def _logsf(self, x: Any, *shape: Any) -> Any:
+    def _logsf(self, x: Any, *shape: Any, **named: Any) -> Any:
         raise NotImplementedError
 
-    def _quantile(self, logcdf: Any, *shape: Any) -> Any:
+    def _quantile(self, logcdf: Any, *shape: Any, **named: Any) -> Any:
         raise NotImplementedError
 
 
 def _elementwise(function: Any, *arguments: Any) -> Any:
     arrays = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
     return function(*(array.ravel() for array in arrays)).reshape(arrays[0].shape)
+
+
+def _log_others_below(x: Any, n: Any) -> Any:
+    """Return ln P(n − 1 absolute values are below x), also where P(one) is near 1."""
+    near_zero = special.xlogy(n - 1, special.erf(x * SQRT_HALF))
+    tail = special.xlog1py(n - 1, -special.erfc(x * SQRT_HALF))
+    return np.where(x < 1, near_zero, tail)
 
 
 class _Bee(_FromLogs):
@@ -90,19 +136,17 @@ class _Bee(_FromLogs):
     0.4661
     """
 
-    def _logpdf(self, x: Any, *shape: Any) -> Any:
-        (n,) = shape
-        others = special.xlogy(n - 1, special.erf(x * SQRT_HALF))
-        return np.log(n * np.sqrt(2 / np.pi)) - x * x / 2 + others
+    def _logpdf(self, x: Any, n: Any) -> Any:
+        return np.log(n * np.sqrt(2 / np.pi)) - x * x / 2 + _log_others_below(x, n)
 
-    def _logcdf(self, x: Any, *shape: Any) -> Any:
-        return shape[0] * log_complement(_elementwise(normal_logp, x))
+    def _logcdf(self, x: Any, n: Any) -> Any:
+        return n * log_complement(_elementwise(normal_logp, x))
 
-    def _logsf(self, x: Any, *shape: Any) -> Any:
-        return any_of_logp(_elementwise(normal_logp, x), shape[0])
+    def _logsf(self, x: Any, n: Any) -> Any:
+        return any_of_logp(_elementwise(normal_logp, x), n)
 
-    def _quantile(self, logcdf: Any, *shape: Any) -> Any:
-        logp = log_complement(logcdf / shape[0])
+    def _quantile(self, logcdf: Any, n: Any) -> Any:
+        logp = log_complement(logcdf / n)
         return _elementwise(normal_quantile, logp)
 
 
@@ -118,22 +162,20 @@ class _Bee2(_Bee):
     0.3723
     """
 
-    def _logpdf(self, x: Any, *shape: Any) -> Any:
-        (n,) = shape
-        # erf(r) / r has a limit at zero, which decides the density there.
+    def _logpdf(self, x: Any, n: Any) -> Any:
+        # Towards zero the density goes as x^(n/2 − 1).
         root = np.maximum(np.sqrt(x), 1e-150)
-        ratio = special.erf(root * SQRT_HALF) / root
-        others = (n - 1) * np.log(ratio) + special.xlogy(n / 2 - 1, x)
-        return np.log(n / np.sqrt(2 * np.pi)) - x / 2 + others
+        limit = special.xlogy(n / 2 - 1, np.minimum(x, 1e-300) / 1e-300)
+        return super()._logpdf(root, n) - np.log(2 * root) + limit
 
-    def _logcdf(self, x: Any, *shape: Any) -> Any:
-        return super()._logcdf(np.sqrt(x), *shape)
+    def _logcdf(self, x: Any, n: Any) -> Any:
+        return super()._logcdf(np.sqrt(x), n)
 
-    def _logsf(self, x: Any, *shape: Any) -> Any:
-        return super()._logsf(np.sqrt(x), *shape)
+    def _logsf(self, x: Any, n: Any) -> Any:
+        return super()._logsf(np.sqrt(x), n)
 
-    def _quantile(self, logcdf: Any, *shape: Any) -> Any:
-        return super()._quantile(logcdf, *shape) ** 2
+    def _quantile(self, logcdf: Any, n: Any) -> Any:
+        return super()._quantile(logcdf, n) ** 2
 
 
 class _Cee2(_FromLogs):
@@ -146,25 +188,27 @@ class _Cee2(_FromLogs):
         options: dict[str, Any] = super()._updated_ctor_param()  # type: ignore[misc]
         return options | {"sizes": self._sizes}
 
-    def _logpdf(self, x: Any, *shape: Any) -> Any:
-        x = np.maximum(x, 1e-300)
+    def _logpdf(self, x: Any) -> Any:
+        x = np.clip(x, 1e-300, 1e300)
         hazards = [
             np.log(count) + chi2_logpdf(x, size) - _chi2_logcdf(x, size)
             for size, count in Counter(self._sizes).items()
         ]
         return self._logcdf(x) + np.logaddexp.reduce(hazards)
 
-    def _logcdf(self, x: Any, *shape: Any) -> Any:
+    def _logcdf(self, x: Any) -> Any:
         groups = Counter(self._sizes).items()
         return sum(count * _chi2_logcdf(x, size) for size, count in groups)
 
-    def _logsf(self, x: Any, *shape: Any) -> Any:
+    def _logsf(self, x: Any) -> Any:
         return _elementwise(lambda v: largest_distance_logp(v, self._sizes), x)
 
-    def _quantile(self, logcdf: Any, *shape: Any) -> Any:
+    def _quantile(self, logcdf: Any) -> Any:
         return np.vectorize(self._one_quantile, otypes=[float])(logcdf)
 
     def _one_quantile(self, logcdf: float) -> float:
+        if not -math.inf < logcdf < 0:
+            return math.inf if logcdf == 0 else math.exp(logcdf)
         # The answer lies between that of the largest block alone and that of all
         # blocks being as large.
         logp = log_complement(logcdf / np.array([1.0, len(self._sizes)]))
@@ -176,7 +220,7 @@ class _Cee2(_FromLogs):
         )
         return float(np.exp(root))
 
-    def _rvs(self, *shape: Any, size: Any = None, random_state: Any = None) -> Any:
+    def _rvs(self, size: Any = None, random_state: Any = None) -> Any:
         return np.max([random_state.chisquare(k, size) for k in self._sizes], axis=0)
 
 
@@ -208,6 +252,7 @@ def cee2(sizes: Sequence[int]) -> Any:
     Returns
     -------
     frozen scipy.stats distribution
+        `scipy.stats.fit` and `make_distribution` take its ``dist``.
 
     Examples
     --------

@@ -1,10 +1,11 @@
 import pickle
+from functools import partial
 
 import mpmath as mp
 import numpy as np
 import pytest
 import reference
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from robustcost.distributions import bee, bee2, cee2
 
@@ -63,3 +64,37 @@ def test_shapes_broadcast_and_bad_ones_are_refused():
     assert np.isnan(bee.cdf(1, -1))
     with pytest.raises(ValueError, match="sizes"):
         cee2([3, 0])
+
+
+@pytest.mark.parametrize("size", [200, 10**6])
+def test_moments_and_entropy_of_a_large_block(size):
+    ours, theirs = cee2([size]), stats.chi2(size)
+    assert ours.stats("mvsk") == pytest.approx(theirs.stats("mvsk"), rel=1e-4)
+    assert ours.entropy() == pytest.approx(theirs.entropy(), rel=1e-6)
+
+
+@pytest.mark.parametrize("frozen", [bee(1e12), bee2(1e12)])
+def test_entropy_of_many_points(frozen):
+    x = np.linspace(*frozen.interval(1 - 1e-12), 4001)
+    expected = integrate.simpson(-frozen.pdf(x) * frozen.logpdf(x), x=x)
+    assert frozen.entropy() == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(("family", "power"), [(bee, 1), (bee2, 2)])
+def test_scipy_fits_the_number_of_points(family, power):
+    largest = np.abs(np.random.default_rng(4).normal(size=(200, 8))).max(axis=1)
+    best = -1 / np.log(2 * stats.norm.cdf(largest) - 1).mean()
+    optimizer = partial(optimize.differential_evolution, seed=1)
+    result = stats.fit(family, largest**power, {"n": (1, 50)}, optimizer=optimizer)
+    assert result.params.n == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
+@pytest.mark.parametrize("frozen", [bee(n=3), bee2(n=3), cee2([2, 5])])
+def test_scipy_makes_random_variables(frozen):
+    variable = stats.make_distribution(frozen.dist)(**frozen.kwds)
+    assert variable.logccdf(9.0) == pytest.approx(frozen.logsf(9))
+    assert variable.icdf(0.3) == pytest.approx(frozen.ppf(0.3))
+    assert variable.variance() == pytest.approx(frozen.var())
+    assert variable.entropy() == pytest.approx(frozen.entropy())
+    assert variable.sample(3, rng=1).shape == (3,)

@@ -23,11 +23,15 @@ def run(code, folder):
 
 
 def test_import_loads_nothing_slow_or_optional(tmp_path):
-    loaded = run("import sys, robustcost; print(*sys.modules)", tmp_path).stdout.split()
-    assert "robustcost.cost" in loaded
-    assert not {"matplotlib", "pyhf", "yaml", "scipy.stats", "scipy.optimize"} & set(
-        loaded
+    # With numba installed, iminuit itself loads yaml.
+    code = (
+        "import sys, iminuit.cost; before = set(sys.modules); import robustcost;"
+        "print(*set(sys.modules) - before)"
     )
+    added = set(run(code, tmp_path).stdout.split())
+    assert "robustcost.cost" in added
+    slow = {"matplotlib", "pyhf", "yaml", "scipy.stats", "scipy.optimize"}
+    assert not added & (slow | {"astropy", "pint", "pandas", "hist"})
 
 
 def test_the_core_works_without_the_extras(tmp_path):
