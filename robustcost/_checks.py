@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustcost._arrays import UnitError, hidden_entries, to_floats
 from robustcost._typing import Array, Indices
 
 
-def real_array(value: ArrayLike, name: str) -> Array:
-    """Return a float64 copy, with NaN where a masked array hides an entry."""
+def real_array(value: ArrayLike, name: str, unit: str = "", power: int = 0) -> Array:
+    """Return a float64 copy in `unit`, with NaN where an entry is masked or missing.
+
+    `power` is 1 for errors, and 2 for a covariance, which has the unit's square.
+    """
     try:
-        if np.iscomplexobj(value):
-            raise TypeError("it is complex")
-        if isinstance(value, np.ma.MaskedArray):
-            value = np.ma.filled(value.astype(float), np.nan)
-        return np.array(value, dtype=float, order="C")
+        return to_floats(value, unit, power)
+    except UnitError as error:
+        raise ValueError(f"{name} {error}") from None
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must hold real numbers: {error}") from None
 
@@ -53,7 +55,7 @@ def selected_indices(selection: Any, size: int, name: str) -> Indices:
     if isinstance(selection, slice):
         indices = everything[selection]
     else:
-        key = np.atleast_1d(selection)
+        key = np.atleast_1d(_without_gaps(selection))
         if key.ndim > 1 or (key.size and key.dtype.kind not in "biu"):
             raise ValueError(
                 f"{name} must be a one-dimensional array of booleans or indices, "
@@ -71,6 +73,18 @@ def selected_indices(selection: Any, size: int, name: str) -> Indices:
             "points on and off"
         )
     return indices
+
+
+def _without_gaps(selection: Any) -> Any:
+    """Let an entry that is itself masked select nothing."""
+    hidden = hidden_entries(selection)
+    if not np.any(hidden):
+        return np.asarray(selection)
+    entries = np.asarray(selection, dtype=object)
+    shown = np.array(entries[~hidden].tolist())
+    return (
+        np.where(hidden, False, entries).astype(bool) if shown.dtype == bool else shown
+    )
 
 
 def listed(items: ArrayLike, most: int = 10) -> str:
