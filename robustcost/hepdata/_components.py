@@ -1,142 +1,174 @@
-"""Choosing error components, and adding them in quadrature."""
+"""The error components of a variable, as signed shifts of each row."""
 
 import functools
 import math
-import re
 from collections import Counter
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost._warnings import warn
 from robustcost.hepdata._table import Dependent, Shift, quoted, to_number
+from robustcost.measurement import match_label, plain_label
+
+Labels = str | Sequence[str]
 
 _NOTHING = ("", "-", "--")
 _NOT_A_NUMBER = ("nan", ".nan")
-_TOTAL = re.compile(
-    r"total|(?<![a-z])tot(?:err|unc|sys|stat|(?![a-z]))|stat\W*(?:\+|and)\W*sys",
-    re.IGNORECASE,
-)
-_NUMBERED = re.compile(r"_[0-9]+$")
+# Each label takes a number for every row, however few rows have it.
+_MOST_ENTRIES = 10**7
 
 
-def error_bars(
-    path: Path,
+class Component(NamedTuple):
+    """What one labelled error does to each row, in the units of the values."""
+
+    label: str
+    plus: Array
+    minus: Array
+    # Whether every entry is a percentage, and whether none is.
+    is_relative: bool
+    is_absolute: bool
+    # Whether `minus` is never negative, although `plus` is positive beside it.
+    is_unsigned: bool
+
+    @property
+    def bars(self) -> Array:
+        """The lower and the upper error."""
+        low, high = np.minimum(self.plus, self.minus), np.maximum(self.plus, self.minus)
+        return np.abs([np.minimum(low, 0), np.maximum(high, 0)])
+
+
+def total_bars(components: Iterable[Component], n: int) -> Array:
+    """Return each row's lower and upper error, added in quadrature."""
+    return functools.reduce(np.hypot, (c.bars for c in components), np.zeros((2, n)))
+
+
+def read_components(
     variable: Dependent,
     y: Array,
-    chosen: str | Sequence[str] | None,
+    chosen: Labels | None,
+    percent: Labels,
     unsigned_minus: bool,
-) -> Array:
-    """Return each row's lower and upper error, and zero where it has no value."""
-    number = functools.cache("{}_{}".format)
-    rows = [_numbered(shifts, number) for shifts in variable.errors]
-    names = list(dict.fromkeys(shift.label for row in rows for shift in row))
-    wanted = set(names) if chosen is None else _resolve(chosen, names)
-    with_value: list[int] = np.flatnonzero(np.isfinite(y)).tolist()
-    read = [
-        (row, shift.label, *_sides(shift, row))
-        for row in with_value
-        for shift in rows[row]
-        if shift.label in wanted
+) -> list[Component]:
+    """Return the chosen components, which are zero in rows without a value."""
+    columns = _by_label(variable)
+    names = list(columns)
+    wanted = set(names) if chosen is None else resolve(chosen, names, "errors")
+    in_percent = resolve(percent, names, "percent") if percent else set()
+    if len(wanted) * len(y) > _MOST_ENTRIES:
+        raise ValueError(
+            f"{len(wanted)} different error labels in {len(y)} rows are more than the "
+            f"limit of {_MOST_ENTRIES:.0e} entries. Choose some with errors=."
+        )
+    return [
+        _component(name, columns[name], y, name in in_percent, unsigned_minus)
+        for name in names
+        if name in wanted
     ]
-    present = {name for _, name, plus, minus in read if plus[0] or minus[0]}
-    unsigned = {name for _, name, plus, minus in read if plus[0] > 0 and minus[0] > 0}
-    for row in with_value:
-        unsigned -= {
-            s.label for s in rows[row] if (s.minus or "").startswith(("-", "−"))
-        }
-    if unsigned and not unsigned_minus:
-        warn(
-            f"{path}: 'minus' of {_listed([n for n in names if n in unsigned])} is "
-            "never negative, so it adds nothing to the lower error. If it is "
-            "meant as a magnitude, pass unsigned_minus=True."
-        )
-    if chosen is None:
-        _warn_of_totals(path, [name for name in names if name in present])
 
-    lower, upper = [0.0] * len(y), [0.0] * len(y)
-    for row, _, *sides in read:
-        plus, minus = (
-            size * (y[row] / 100 if percent else 1) for size, percent in sides
+
+def resolve(chosen: Labels, names: list[str], argument: str) -> set[str]:
+    """Return the names that one label, or a list of them, means."""
+    labels = [chosen] if isinstance(chosen, str) else chosen
+    if not (np.iterable(labels) and labels and all(isinstance(t, str) for t in labels)):
+        raise ValueError(
+            f"{argument} must be a label or a list of labels, got {chosen!r}"
         )
-        if unsigned_minus and sides[0][0] >= 0 and sides[1][0] > 0:
-            minus = -minus
-        is_nan = math.isnan(plus + minus)
-        lower[row] = math.nan if is_nan else math.hypot(lower[row], min(plus, minus, 0))
-        upper[row] = math.hypot(upper[row], max(plus, minus, 0))
-    return np.array([lower, upper])
+    return {
+        name
+        for label in labels
+        for name in match_label(label.strip() or "error", names, argument)
+    }
+
+
+def has_errors(variable: Dependent) -> bool:
+    """Tell whether any error of a variable is a number other than zero."""
+    texts = (t for row in variable.errors for s in row for t in (s.plus, s.minus) if t)
+    return any(abs(to_number(text.removesuffix("%"))) > 0 for text in texts)
+
+
+def _by_label(variable: Dependent) -> dict[str, dict[int, Shift]]:
+    """Return the entries of each label by row.
+
+    Spellings such as "stat" and "Stat." are one label unless a row has both.
+    """
+    number = functools.cache("{}_{}".format)
+    columns: dict[str, dict[int, Shift]] = {}
+    for row, shifts in enumerate(variable.errors):
+        for shift in _numbered(shifts, number):
+            columns.setdefault(shift.label, {})[row] = shift
+    first_spelling: dict[str, str] = {}
+    for name in list(columns):
+        first = first_spelling.setdefault(plain_label(name), name)
+        if first != name:
+            filled = {r: s for r, s in columns[name].items() if not _is_empty(s)}
+            earlier = columns[first]
+            if all(r not in earlier or _is_empty(earlier[r]) for r in filled):
+                earlier.update(filled)
+                del columns[name]
+    return columns
+
+
+def _is_empty(shift: Shift) -> bool:
+    return not (shift.plus + (shift.minus or "")).strip("0.-%")
 
 
 def _numbered(
     shifts: Sequence[Shift], number: Callable[[str, int], str]
 ) -> Sequence[Shift]:
     """Tell repeated labels apart as the CSV download does: sys_1, sys_2."""
-    if len({shift.label for shift in shifts}) == len(shifts):
+    labels = {shift.label for shift in shifts}
+    if len(labels) == len(shifts):
         return shifts
     totals, seen = Counter(shift.label for shift in shifts), Counter[str]()
     renamed = []
     for label, plus, minus in shifts:
-        seen[label] += 1
-        name = number(label, seen[label]) if totals[label] > 1 else label
+        name = label
+        while totals[label] > 1 and name in labels:
+            seen[label] += 1
+            name = number(label, seen[label])
         renamed.append(Shift(name, plus, minus))
     return renamed
 
 
-def _resolve(chosen: str | Sequence[str], names: list[str]) -> set[str]:
-    labels = [chosen] if isinstance(chosen, str) else chosen
-    if not (np.iterable(labels) and labels and all(isinstance(t, str) for t in labels)):
-        raise ValueError(f"errors must be a label or a list of labels, got {chosen!r}")
-    wanted: set[str] = set()
-    for label in labels:
-        key = label.strip() or "error"
-        repeats = f"{key}_1" in names
-        found = [
-            n for n in names if n == key or (repeats and _NUMBERED.sub("", n) == key)
-        ]
-        if not found:
-            raise ValueError(
-                f"errors names the unknown label {label!r}. "
-                f"Choose from {_listed(names)}."
-            )
-        wanted.update(found)
-    return wanted
+def _component(
+    label: str,
+    shifts: dict[int, Shift],
+    y: Array,
+    in_percent: bool,
+    unsigned_minus: bool,
+) -> Component:
+    sides, kinds = np.zeros((2, len(y))), set()
+    both_positive = any_negative = False
+    for row, shift in shifts.items():
+        if not math.isfinite(y[row]):
+            continue
+        plus, plus_percent = _side(shift.plus, label, row)
+        minus, minus_percent = -plus, plus_percent
+        if shift.minus is not None:
+            minus, minus_percent = _side(shift.minus, label, row)
+            any_negative |= shift.minus.startswith(("-", "−"))
+        both_positive |= plus > 0 and minus > 0
+        if unsigned_minus and plus >= 0 and minus > 0:
+            minus = -minus
+        for k, size, percent in (0, plus, plus_percent), (1, minus, minus_percent):
+            if size:
+                kinds.add(percent or in_percent)
+                sides[k, row] = size * (y[row] / 100 if percent or in_percent else 1)
+    is_unsigned = both_positive and not (any_negative or unsigned_minus)
+    return Component(
+        label, sides[0], sides[1], kinds == {True}, kinds == {False}, is_unsigned
+    )
 
 
-def _sides(shift: Shift, row: int) -> tuple[tuple[float, bool], tuple[float, bool]]:
-    """Return plus and minus, each with whether it is in percent."""
-
-    def read(text: str) -> tuple[float, bool]:
-        digits = text.removesuffix("%").strip()
-        size = 0.0 if digits in _NOTHING else to_number(digits)
-        if math.isnan(size) and digits.lower() not in _NOT_A_NUMBER:
-            raise ValueError(
-                f"the error {quoted(shift.label)} of row {row} is {quoted(text)}, "
-                "which is no number. Correct it, or choose others with errors=."
-            )
-        return size, text.endswith("%")
-
-    plus = read(shift.plus)
-    return plus, (-plus[0], plus[1]) if shift.minus is None else read(shift.minus)
-
-
-def _warn_of_totals(path: Path, names: list[str]) -> None:
-    totals = [name for name in names if _TOTAL.search(name)]
-    statistical = sum("stat" in name.lower() for name in names)
-    for total in totals:
-        has_stat, has_sys = "stat" in total.lower(), "sys" in total.lower()
-        # A total of one kind can hold only components of that kind.
-        of_its_kind = statistical if has_stat else len(names) - statistical
-        if (of_its_kind if has_stat != has_sys else len(names)) > 1:
-            warn(
-                f"{path}: {quoted(total)} stands beside other errors, and all of "
-                f"{_listed(names)} were added. If it holds some of them, they count "
-                "twice: choose components with errors=[...]."
-            )
-            return
-
-
-def _listed(names: list[str], most: int = 30) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"[{', '.join(map(quoted, names[:most]))}]{more}"
+def _side(text: str, label: str, row: int) -> tuple[float, bool]:
+    """Return a shift, and whether it is in percent."""
+    digits = text.removesuffix("%").strip()
+    size = 0.0 if digits in _NOTHING else to_number(digits)
+    if math.isnan(size) and digits.lower() not in _NOT_A_NUMBER:
+        raise ValueError(
+            f"the error {quoted(label)} of row {row} is {quoted(text)}, "
+            "which is no number. Correct it, or choose others with errors=."
+        )
+    return size, text.endswith("%")

@@ -131,7 +131,13 @@ def _check_ending(path: Path, table: RawTable, text: str) -> None:
         *earlier, last = table.last.errors
         pairs = zip(table.last.values, earlier, strict=False)
         counts = [len(row) for value, row in pairs if math.isfinite(to_number(value))]
-        if len(last) < min(counts, default=0) and text.rstrip()[-1] != "]":
+        # A missing point or a limit has no errors to lose.
+        has_value = math.isfinite(to_number(table.last.values[-1]))
+        if (
+            has_value
+            and len(last) < min(counts, default=0)
+            and text.rstrip()[-1] != "]"
+        ):
             fault = "has fewer error components than all others"
         elif is_open and last and last[-1].minus is not None:
             whole, cut = "-" + last[-1].plus, last[-1].minus

@@ -15,10 +15,12 @@ from robustcost._display import with_unit
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
 from robustcost.hepdata import _matrix
-from robustcost.hepdata._attach import covariance_of_rows
-from robustcost.hepdata._components import error_bars
+from robustcost.hepdata._attach import place
+from robustcost.hepdata._components import has_errors, read_components, total_bars
+from robustcost.hepdata._doubts import bars_counted_once, warn_of_doubts
 from robustcost.hepdata._file import FilePath, naming, read_table
-from robustcost.hepdata._positions import layout, places
+from robustcost.hepdata._positions import is_normalised, layout, places
+from robustcost.hepdata._scales import compare_with_bars, unit_correlation
 from robustcost.hepdata._table import Dependent, RawTable, quoted, to_number
 from robustcost.measurement import Measurement
 from robustcost.measurement._errors import ErrorBars
@@ -34,6 +36,7 @@ def read_hepdata(
     *,
     covariance: FilePath | ArrayLike | None = None,
     correlation: FilePath | ArrayLike | None = None,
+    percent: str | Sequence[str] = (),
     unsigned_minus: bool = False,
 ) -> Measurement:
     r"""Read one table in HEPData's YAML, JSON or CSV format.
@@ -56,6 +59,8 @@ def read_hepdata(
         A covariance table, or its matrix, which replaces the errors.
     correlation : path-like or array-like, optional
         A correlation table, or its matrix, which is applied to the errors.
+    percent : str or sequence of str, optional
+        Labels of components whose numbers are percentages without a percent sign.
     unsigned_minus : bool, optional
         Read a positive ``minus`` as a magnitude, unless its ``plus`` is negative.
 
@@ -81,10 +86,13 @@ def read_hepdata(
         table = read_table(file)
         chosen = _choose(table, variable)
         y = np.array([to_number(text) for text in chosen.values])
-        bars = error_bars(file, chosen, y, errors, unsigned_minus)
+        components = read_components(chosen, y, errors, percent, unsigned_minus)
+        if covariance is None:
+            warn_of_doubts(file, components, errors is not None)
+        bars = total_bars(components, len(y))
         has_error = ~ErrorBars(bars, one_sided=True).unusable()
         keep = _usable_rows(
-            file, chosen, np.isfinite(y), has_error | (covariance is not None)
+            file, table, chosen, np.isfinite(y), has_error | (covariance is not None)
         )
     columns = [places(x) for x in table.independent]
     x, edges, labels = layout(columns, len(y))
@@ -92,9 +100,18 @@ def read_hepdata(
     matrix = None
     if (source := correlation if covariance is None else covariance) is not None:
         rows = list(zip(*columns, strict=True)) or [()] * len(y)
-        matrix = covariance_of_rows(
-            file, source, covariance is None, rows, keep, bars[:, keep]
-        )
+        role = "correlation" if covariance is None else "covariance"
+        placed = place(file, source, role, rows, keep, is_normalised(y, edges))
+        keep = np.isin(np.arange(len(y)), placed.rows)
+        matrix, path = placed.values, placed.path
+        with naming(path) as file:
+            if covariance is None:
+                sizes = bars[:, keep].mean(axis=0)
+                matrix = unit_correlation(file, matrix, bars[:, keep])
+                matrix = matrix * sizes * sizes[:, None]
+            else:
+                stated = bars_counted_once(components, len(y))
+                compare_with_bars(file, matrix, stated[:, keep])
     is_symmetric = np.array_equal(*bars[:, keep])
     own = ErrorBars(bars[1] if is_symmetric else bars, one_sided=True)
     with naming(path):
@@ -161,31 +178,32 @@ def _choose(table: RawTable, variable: int | str) -> Dependent:
         options
     ):
         return options[variable]
-    menu = "".join(
-        f"\n  {k}: {quoted(y.name)} {quoted(y.qualifiers) if y.qualifiers else ''}"
-        for k, y in enumerate(options[:_VARIABLES_LISTED])
-    )
     raise ValueError(
         f"variable={variable!r} {problem} of the {len(options)} dependent variables. "
-        f"Pass an index:{menu}"
+        f"Pass an index:{_menu(list(enumerate(options)))}"
+    )
+
+
+def _menu(options: list[tuple[int, Dependent]]) -> str:
+    return "".join(
+        f"\n  {k}: {quoted(y.name)} {quoted(y.qualifiers) if y.qualifiers else ''}"
+        for k, y in options[:_VARIABLES_LISTED]
     )
 
 
 def _usable_rows(
-    path: Path, chosen: Dependent, has_value: Flags, has_error: Flags
+    path: Path, table: RawTable, chosen: Dependent, has_value: Flags, has_error: Flags
 ) -> Flags:
     name = quoted(chosen.name)
     if not has_value.any():
         raise ValueError(
             f"no value of {name} is a number; the first is {quoted(chosen.values[0])}. "
-            "Choose another with variable=."
+            + _advice(table, chosen)
         )
     keep = has_value & has_error
     if not keep.any():
         raise ValueError(
-            f"{name} has no errors, so it cannot be fitted. Choose another variable= "
-            "or other errors=, or pass covariance=. If this table is itself a matrix, "
-            "pass it as covariance= or correlation= of its measurement."
+            f"{name} has no errors, so it cannot be fitted. {_advice(table, chosen)}"
         )
     reasons = []
     if (rows := np.flatnonzero(~has_value)).size:
@@ -201,3 +219,20 @@ def _usable_rows(
             "take() drops them from a prediction."
         )
     return keep
+
+
+def _advice(table: RawTable, chosen: Dependent) -> str:
+    """Say what to read instead of a variable that has no usable row."""
+    others = [
+        (k, y)
+        for k, y in enumerate(table.dependent)
+        if y is not chosen and has_errors(y)
+    ]
+    if others:
+        return f"These have errors; pass an index as variable=:{_menu(others)}"
+    if has_errors(chosen):
+        return "Choose other errors=, or another table."
+    return (
+        "No other variable has errors. Pass covariance=, or, if this table is itself a "
+        "matrix, pass it as covariance= or correlation= of its measurement."
+    )

@@ -20,6 +20,9 @@ from robustcost.hepdata._table import (
 
 # What an item counts towards the size limit, besides its text.
 _ITEM_BYTES = 16
+# Aliases may expand a file to this much, plus a multiple of its own length, so that
+# the work stays in proportion to the file.
+_FREE_BYTES, _MOST_GROWTH = 8 * 2**20, 24
 _TOO_DEEP = f"the file is nested deeper than the limit of {MOST_LEVELS} levels. "
 _STRING_OR_FILLER = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
 
@@ -43,7 +46,8 @@ def parse_yaml(text: str) -> list[Any]:
 
     loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
     try:
-        return _build(yaml.parse(text, loader))
+        limit = min(_FREE_BYTES + _MOST_GROWTH * len(text), MOST_BYTES)
+        return _build(yaml.parse(text, loader), limit)
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
         raise ValueError(
@@ -51,7 +55,7 @@ def parse_yaml(text: str) -> list[Any]:
         ) from None
 
 
-def _build(events: Iterable[Any]) -> list[Any]:
+def _build(events: Iterable[Any], limit: int) -> list[Any]:
     """Assemble parser events, counting each alias at the size of what it repeats."""
     items: list[Any] = []
     opened: list[tuple[list[Any], str | None, int]] = []
@@ -81,10 +85,10 @@ def _build(events: Iterable[Any]) -> list[Any]:
             size += repeated
         else:
             continue
-        if size > MOST_BYTES:
+        if size > limit:
             raise ValueError(
                 "with its aliases expanded, the file is larger than the limit of "
-                f"{MOST_BYTES >> 20} MiB. {DOWNLOAD_HINT}"
+                f"{limit >> 20} MiB for a file of its length. {DOWNLOAD_HINT}"
             )
         if anchor is not None:
             anchors[anchor] = item, size - began
