@@ -23,3 +23,17 @@ def close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture
+def write(tmp_path):
+    """A function that saves text or bytes, and returns the path."""
+
+    def write(content, name="table.yaml", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(
+            content.encode(encoding) if isinstance(content, str) else content
+        )
+        return path
+
+    return write

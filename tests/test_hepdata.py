@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pytest
 import yaml
+from hepdata_tables import matrix_table, simple
 
 import robustcost as rc
 from robustcost.hepdata import _file
@@ -75,56 +76,6 @@ def json_download():
     return json.dumps({"headers": headers, "x_count": 1, "values": rows})
 
 
-def simple(values, x=None):
-    """A YAML table from cells, or from (value, errors by label)."""
-    rows = [
-        v
-        if isinstance(v, dict)
-        else {
-            "value": v[0],
-            "errors": [
-                {"label": label, "symerror": e}
-                if np.isscalar(e)
-                else {"label": label, "asymerror": {"plus": e[0], "minus": e[1]}}
-                for label, e in v[1]
-            ],
-        }
-        for v in values
-    ]
-    columns = x or [list(range(len(values)))]
-    return yaml.safe_dump(
-        {
-            "dependent_variables": [{"header": {"name": "y"}, "values": rows}],
-            "independent_variables": [
-                {
-                    "header": {"name": "x"},
-                    "values": [
-                        c if isinstance(c, dict) else {"value": c} for c in column
-                    ],
-                }
-                for column in columns
-            ],
-        }
-    )
-
-
-def matrix_table(elements):
-    keys = [[i for i, _ in elements], [j for _, j in elements]]
-    return simple([{"value": v} for v in elements.values()], keys)
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="table.yaml", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(
-            content.encode(encoding) if isinstance(content, str) else content
-        )
-        return path
-
-    return write
-
-
 def assert_is_the_table(data):
     assert data.x.tolist() == [0.5, 1.5, 6.5]
     assert data.y.tolist() == [20, -0.5, -10]
@@ -148,6 +99,9 @@ class TestEachFormat:
 
     def test_without_an_extension(self, write, text, name):
         assert_is_the_table(rc.read_hepdata(str(write(text, "download"))))
+
+    def test_copied_with_a_code_fence(self, write, text, name):
+        assert_is_the_table(rc.read_hepdata(write(f"```text\n{text}\n```\n", name)))
 
     def test_components_by_label(self, write, text, name):
         path = write(text, name)
@@ -192,6 +146,11 @@ class TestSpreadsheets:
             f'"{line.replace(chr(34), "")}",,,\n' for line in self.head.splitlines()
         )
         text = head + (self.header + self.body + SECOND_BLOCK).replace("\n", ",,\n")
+        assert_is_the_table(rc.read_hepdata(write(text, "t.csv")))
+
+    @pytest.mark.parametrize("title", ["My copy,,,\n,,,\n", "# Saved by me, today\n"])
+    def test_a_title_above_the_header(self, write, title):
+        text = self.head + title + self.header + self.body
         assert_is_the_table(rc.read_hepdata(write(text, "t.csv")))
 
     def test_the_single_quotes_of_old_downloads(self, write):
@@ -419,6 +378,32 @@ def test_the_size_limit(write, monkeypatch):
     monkeypatch.setattr(_file, "MOST_BYTES", 100)
     with pytest.raises(ValueError, match="larger than the limit"):
         rc.read_hepdata(write(YAML))
+
+
+def test_aliases_may_expand_a_file_only_in_proportion(write):
+    def repeated(n):
+        return (
+            "e: &e {symerror: 1}\n"
+            f"r: &r {{value: 1, errors: [{','.join(['*e'] * n)}]}}\n"
+            "independent_variables: []\n"
+            f"dependent_variables: [{{values: [{','.join(['*r'] * n)}]}}]\n"
+        )
+
+    assert rc.read_hepdata(write(repeated(100))).yerror == pytest.approx([10] * 100)
+    with pytest.raises(ValueError, match="aliases expanded"):
+        rc.read_hepdata(write(repeated(1000)))
+
+
+@pytest.mark.slow
+def test_a_large_matrix_whose_bins_are_aliases(write):
+    n = 500
+    lines = ["bins:", *(f"- &b{k} {{low: {k}, high: {k + 1}}}" for k in range(n))]
+    lines += ["independent_variables:"]
+    for side in np.indices((n, n)):
+        lines += ["- values:", *(f"  - *b{k}" for k in side.flat)]
+    lines += ["dependent_variables:", "- values:"]
+    lines += [f"  - {{value: {v}}}" for v in np.eye(n, dtype=int).flat]
+    assert (rc.read_hepdata_matrix(write("\n".join(lines))) == np.eye(n)).all()
 
 
 def test_aliases_and_merges_are_followed(write):

@@ -72,7 +72,7 @@ def _from_file(
     values = matrix.values[np.ix_(bins[covered], bins[covered])]
     if name == "correlation" and np.isnan(np.diag(values)).all():
         np.fill_diagonal(values, 1 if np.nanmax(np.abs(values)) <= 1 else 100)
-    check_complete(values)
+    check_complete(values, matrix.texts)
     return values, covered
 
 

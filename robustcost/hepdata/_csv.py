@@ -38,6 +38,7 @@ def parse(text: str) -> RawTable:
     end = _END_OF_METADATA.search(text)
     start = end.end() if end else 0
     lines = list(enumerate(text[start:].split("\n"), text.count("\n", 0, start) + 1))
+    lines = _without_title(lines)
     content = (line for _, line in lines if _has_cells(line))
     sample = list(itertools.islice(content, 2))
     if len(sample) < 2:
@@ -67,6 +68,19 @@ def parse(text: str) -> RawTable:
 
 def _has_cells(line: str) -> bool:
     return not (_COMMENT.match(line) or _BLANK.fullmatch(line))
+
+
+def _without_title(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drop the notes and single cells that people write above the first header."""
+    content = (k for k, (_, line) in enumerate(lines) if _has_cells(line))
+    title = set()
+    for k in itertools.islice(content, 20):
+        cells = re.split("[,;\t]", lines[k][1].rstrip(",;\t "))
+        if len(cells) > 1 and not cells[0].startswith("# "):
+            is_header = math.isnan(to_number(cells[-1].strip('"%')))
+            return [x for i, x in enumerate(lines) if not (is_header and i in title)]
+        title.add(k)
+    return lines
 
 
 def _delimiter(sample: list[str], quote: str) -> str:

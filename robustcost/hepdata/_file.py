@@ -105,7 +105,11 @@ def _decode(path: Path, content: bytes) -> str:
     if "\0" in text:
         raise ValueError(f"this is a binary file, not a table. {DOWNLOAD_HINT}")
     lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return lines.lstrip("\ufeff").rstrip("\x1a")
+    lines = lines.lstrip("\ufeff").rstrip("\x1a")
+    # A table copied from a web page brings its code fence and no-break spaces along.
+    if lines.startswith("```") and lines.rstrip().endswith("\n```"):
+        lines = "\n" + lines.rstrip().removesuffix("```").partition("\n")[2]
+    return lines.replace(":\xa0", ": ")
 
 
 def _check_lengths(table: RawTable) -> None:

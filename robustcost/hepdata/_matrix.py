@@ -8,7 +8,13 @@ import numpy as np
 from robustcost._checks import listed
 from robustcost._typing import Array
 from robustcost.hepdata._positions import Place, places
-from robustcost.hepdata._table import TRUNCATED_HINT, Dependent, RawTable, to_number
+from robustcost.hepdata._table import (
+    TRUNCATED_HINT,
+    Dependent,
+    RawTable,
+    quoted,
+    to_number,
+)
 
 Key = tuple[Place, ...]
 
@@ -18,6 +24,8 @@ class Matrix(NamedTuple):
 
     keys: list[Key]
     values: Array
+    # The cells that hold something other than a number.
+    texts: list[str]
 
 
 def assemble(table: RawTable, variable: Dependent) -> Matrix:
@@ -53,7 +61,8 @@ def assemble(table: RawTable, variable: Dependent) -> Matrix:
     # Some tables pad their other triangle with zeros.
     if not (np.triu(values, 1).any() and np.tril(values, -1).any()):
         values = values + values.T - np.diag(np.diag(values))
-    return Matrix(keys, values)
+    unread = np.flatnonzero(~np.isfinite(elements))
+    return Matrix(keys, values, list(dict.fromkeys(variable.values[k] for k in unread)))
 
 
 def identity(key: Key) -> tuple[str | tuple[float, float], ...]:
@@ -61,9 +70,12 @@ def identity(key: Key) -> tuple[str | tuple[float, float], ...]:
     return tuple(place.text or (place.low, place.high) for place in key)
 
 
-def check_complete(values: Array) -> None:
+def check_complete(values: Array, texts: list[str]) -> None:
     """Refuse gaps, which would otherwise pass for unknown correlations."""
     if (gaps := np.argwhere(~np.isfinite(values))).size:
-        raise ValueError(
-            f"the matrix lacks the elements {listed(gaps, 4)}. {TRUNCATED_HINT}"
+        cause = (
+            f"Cells such as {', '.join(map(quoted, texts[:3]))} are no finite numbers."
+            if texts
+            else TRUNCATED_HINT
         )
+        raise ValueError(f"the matrix lacks the elements {listed(gaps, 4)}. {cause}")

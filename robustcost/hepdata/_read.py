@@ -156,9 +156,9 @@ def read_hepdata_matrix(path: FilePath, variable: int | str = 0) -> Array:
     """
     with naming(path) as file:
         table = read_table(file)
-        values = _matrix.assemble(table, _choose(table, variable)).values
-        _matrix.check_complete(values)
-        return values
+        matrix = _matrix.assemble(table, _choose(table, variable))
+        _matrix.check_complete(matrix.values, matrix.texts)
+        return matrix.values
 
 
 def _choose(table: RawTable, variable: int | str) -> Dependent:

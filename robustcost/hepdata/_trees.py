@@ -50,9 +50,8 @@ def parse_yaml(text: str) -> list[Any]:
         return _build(yaml.parse(text, loader), limit)
     except yaml.YAMLError as error:
         reason = " ".join(str(error).replace('in "<unicode string>",', "at").split())
-        raise ValueError(
-            f"this is not valid YAML: {reason}. {TRUNCATED_HINT}"
-        ) from None
+        hint = "Indent with spaces, not tabs." if "\n\t" in text else TRUNCATED_HINT
+        raise ValueError(f"this is not valid YAML: {reason}. {hint}") from None
 
 
 def _build(events: Iterable[Any], limit: int) -> list[Any]:
