@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from robustcost._warnings import RobustCostWarning
 from robustcost.cost import FittedCost, InvariantCost, MahalanobisCost
-from robustcost.measurement import Comparison, Measurement, compare
+from robustcost.measurement import Comparison, Error, Measurement, compare
 from robustcost.statistics import (
     Fitted,
     Invariant,
@@ -39,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Comparison",
+    "Error",
     "Fitted",
     "FittedCost",
     "GoodnessOfFit",

@@ -1,6 +1,54 @@
 """Cost functions for iminuit."""
 
+from robustcost.cost._adapter import CostAdapter, merged
+from robustcost.cost._base import (
+    MeasurementCost,
+    evaluator_of,
+    held_data,
+    with_data,
+)
+from robustcost.cost._evaluator import Evaluator
+from robustcost.cost._iminuit import (
+    computes_as,
+    effective_counts,
+    function_of,
+    is_compiled,
+    least_squares_prediction,
+    least_squares_residuals,
+    own_values,
+    quiet_value,
+    takes_one_array,
+)
 from robustcost.cost._mahalanobis import MahalanobisCost
-from robustcost.cost._robust import FittedCost, InvariantCost
+from robustcost.cost._model import needs_array
+from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost
+from robustcost.cost._sums import Range, limits_of, overlap, parameters_of, summands
 
-__all__ = ["FittedCost", "InvariantCost", "MahalanobisCost"]
+__all__ = [
+    "CostAdapter",
+    "Evaluator",
+    "FittedCost",
+    "InvariantCost",
+    "MahalanobisCost",
+    "MeasurementCost",
+    "Range",
+    "RobustCost",
+    "computes_as",
+    "effective_counts",
+    "evaluator_of",
+    "function_of",
+    "held_data",
+    "is_compiled",
+    "least_squares_prediction",
+    "least_squares_residuals",
+    "limits_of",
+    "merged",
+    "needs_array",
+    "overlap",
+    "own_values",
+    "parameters_of",
+    "quiet_value",
+    "summands",
+    "takes_one_array",
+    "with_data",
+]

@@ -3,56 +3,47 @@
 from __future__ import annotations
 
 import abc
+import copy
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from robustcost._checks import read_only, real_array, selected_indices
-from robustcost._typing import Array, Indices, Model
-from robustcost._warnings import warn
-from robustcost.cost._iminuit import CostAdapter, own_values
+from robustcost._typing import Array, Model
+from robustcost._warnings import silenced
+from robustcost.cost._adapter import CostAdapter
+from robustcost.cost._evaluator import Evaluator
+from robustcost.cost._holder import DataHolder
+from robustcost.cost._iminuit import own_values
 from robustcost.cost._model import (
     checked_jacobian,
     checked_prediction,
     model_parameters,
+    needs_array,
 )
 from robustcost.cost._visualize import Drawn, draw_cost
-from robustcost.measurement import Measurement, _inputs
-from robustcost.measurement._errors import ErrorBars, Errors
-from robustcost.measurement._residuals import Residuals
-from robustcost.measurement._views import Unchanged, View, normalisation_points
+from robustcost.measurement import Data, Errors, normalisation_points, refuse
 from robustcost.statistics import Objective, Statistic
 
 _MASK_HINT = "Leave such points out with a mask: cost.mask = np.isfinite(y) & ..."
 
 
-class Prepared(NamedTuple):
-    """The points that count, checked and ready for evaluation."""
-
-    x: Array
-    n_outputs: int
-    residuals: Residuals
-    objective: Objective
-
-
-class MeasurementCost(CostAdapter):
+class MeasurementCost(DataHolder, CostAdapter):
     """Compares a model with data points through one statistic.
 
     Faults of single points are raised at the first evaluation, not at construction,
     since a mask can be set only in between.
     """
 
-    _used_errors: Errors | None
-    _prepared: Prepared | None
+    _evaluator: Evaluator | None = None
+    # A measurement has NaN for text, which a model of fixed templates can ignore.
+    _admits_nan_in_x = False
 
     def __init__(
         self,
-        x: ArrayLike,
-        y: Array,
-        errors: Errors,
+        data: Data,
         model: Model,
         stat: Statistic,
         grad: Model | None,
@@ -63,93 +54,13 @@ class MeasurementCost(CostAdapter):
         if grad is not None and not callable(grad):
             raise TypeError(f"grad must be a function like the model, got {grad!r}")
         self._model, self._model_grad, self._stat = model, grad, stat
-        self._x, self._y = _inputs.read_x(x, len(y)), y
-        self._view: View = Unchanged(len(y))
-        self._source: Measurement | None = None
-        self._mask: Array | None = None
-        self._used: Indices = np.arange(len(y))
-        self._set_errors(errors)
-        if not np.isfinite(y).any():
+        self._data = data
+        self._check_errors(data)
+        if not np.isfinite(data.y).any():
             self._prepare()
 
     @abc.abstractmethod
     def _make_objective(self, errors: Errors) -> Objective: ...
-
-    # The getters hand out the cost's own arrays. They drop what was prepared, so
-    # that edits in place, such as ``cost.y[0] = 1``, take effect and are checked.
-
-    @property
-    def x(self) -> Array:
-        """Get or set the positions: (N,), or (D, N) for D variables."""
-        self._prepared = None
-        return self._x
-
-    @x.setter
-    def x(self, value: ArrayLike) -> None:
-        self._x = _inputs.read_x(value, self._view.n_in)
-        self._prepared = None
-
-    @property
-    def y(self) -> Array:
-        """Get or set the measured values."""
-        self._prepared = None
-        return self._y if self._is_plain else read_only(self._y)
-
-    @y.setter
-    def y(self, value: ArrayLike) -> None:
-        self._refuse_unless(self._is_plain, "y")
-        self._y = _inputs.read_each(value, len(self._y), "y")
-        self._prepared = None
-
-    @property
-    def yerror(self) -> Array:
-        """Get or set the error bars: (N,), or (2, N) as lower and upper."""
-        if not isinstance(self._errors, ErrorBars):
-            return read_only(self._errors.bars.values)
-        self._used_errors = self._prepared = None
-        return self._errors.values
-
-    @yerror.setter
-    def yerror(self, value: ArrayLike) -> None:
-        self._refuse_unless(isinstance(self._errors, ErrorBars), "yerror")
-        self._set_errors(ErrorBars(_inputs.read_yerror(value, len(self._y))))
-
-    @property
-    def data(self) -> Array:
-        """Get or set a table with one row per point: x, y and yerror."""
-        self._refuse_unless(self._view.n_in == len(self._y), "data")
-        return read_only(np.vstack([self._x, self._y, self.yerror]).T)
-
-    @data.setter
-    def data(self, value: ArrayLike) -> None:
-        table, needed = real_array(value, "data"), self.data.shape
-        if table.shape != needed:
-            raise ValueError(f"data has shape {table.shape}, but needs {needed}")
-        self._refuse_unless(self._is_plain, "data")
-        d = len(np.atleast_2d(self._x))
-        self.yerror = table.T[d + 1 :].reshape(self.yerror.shape)
-        self.x, self.y = table.T[:d], table.T[d]
-
-    @property
-    def mask(self) -> Any:
-        """Get or set the points that count: booleans, indices, or None for all."""
-        return None if self._mask is None else read_only(self._mask)
-
-    @mask.setter
-    def mask(self, value: ArrayLike | None) -> None:
-        everything = slice(None) if value is None else value
-        self._used = np.sort(selected_indices(everything, len(self._y), "mask"))
-        self._mask = None if value is None else np.array(value)
-        self._used_errors = self._prepared = None
-        if self._is_plain:
-            return
-        if len({*self._used.tolist(), *normalisation_points(self._view)}) < len(
-            self._y
-        ):
-            warn(
-                "masked points still count in the integral that a shape is rescaled "
-                "to. To leave them out of it, select points before taking the shape."
-            )
 
     @property
     def model(self) -> Model:
@@ -170,22 +81,20 @@ class MeasurementCost(CostAdapter):
             Parameter values, here and in the other methods. From a mapping, or from
             the ``minuit.values`` of a sum, the cost picks its own by name.
         """
-        output = self._model(self._x, *self._packed(args))
-        return np.array(
-            self._view.expected(checked_prediction(output, self._view.n_in))
-        )
+        output, view = self._model(self._data.x, *self._packed(args)), self._data.view
+        return np.array(view.expected(checked_prediction(output, view.n_in)))
 
     def pulls(self, args: Sequence[float]) -> Array:
         """Return (y − prediction) / error bar for each point, and NaN if masked."""
-        return self._pulls(self._packed(args))
+        return self._ready().pulls(self._packed(args))
 
     def statistic(self, args: Sequence[float]) -> float:
         """Return the exact statistic; infinity where the model is not finite."""
-        return self._statistic(self._packed(args))
+        return self._ready().statistic(self._packed(args))
 
     def pvalue(self, args: Sequence[float]) -> float:
         """Return the exact statistic's p-value, with nothing taken off for a fit."""
-        return math.exp(self._logpvalue(self._packed(args)))
+        return math.exp(self._ready().logpvalue(self._packed(args)))
 
     def visualize(
         self, args: Sequence[float], model_points: int | Sequence[float] = 0
@@ -209,50 +118,41 @@ class MeasurementCost(CostAdapter):
         def curve(x: Array) -> Array:
             return checked_prediction(self._model(x, *packed), len(x))
 
-        positions = self._x if self._view.n_in == len(self._y) else None
+        data = self._data
+        positions = data.x if data.view.n_in == len(data) else None
         return draw_cost(
-            (positions, self._y, self.yerror),
-            self._used,
+            (positions, data.y, self._bars),
+            data.used,
             self.prediction(args),
-            curve if self._is_plain else None,
+            curve if data.is_plain else None,
             model_points,
         )
 
     def _evaluate(self, args: Sequence[Any]) -> float:
-        x, n, residuals, objective = self._ready()
-        return objective.value(residuals(checked_prediction(self._model(x, *args), n)))
+        return (self._evaluator or self._prepare()).value(args)
 
     def _gradient(self, args: Sequence[Any]) -> Array:
         if self._model_grad is None:
             raise ValueError("no gradient is available: pass grad= to the cost")
-        x, n, residuals, objective = self._ready()
-        prediction = self._predict(args)
-        n_parameters = sum(map(np.size, args))
-        jacobian = checked_jacobian(self._model_grad(x, *args), n_parameters, n)
-        _, by_residuals = objective.value_and_gradient(residuals(prediction))
+        ready = self._ready()
+        prediction, n_parameters = ready.predict(args), sum(map(np.size, args))
+        output = self._model_grad(ready.x, *args)
+        jacobian = checked_jacobian(output, n_parameters, len(prediction))
+        _, by_residuals = ready.objective.value_and_gradient(ready.compare(prediction))
         if not by_residuals.any():
             return np.zeros(n_parameters)
-        return jacobian @ residuals.pull_back(prediction, by_residuals)
+        return jacobian @ ready.compare.pull_back(prediction, by_residuals)
 
     def _is_differentiable(self) -> bool:
         return self._model_grad is not None
 
-    @property
-    def _is_plain(self) -> bool:
-        return isinstance(self._view, Unchanged)
-
-    def _refuse_unless(self, possible: bool, what: str) -> None:
-        if not possible:
-            raise ValueError(
-                f"{what} is tied to the covariance or the shape that this cost was "
-                "built from. Change that instead, or build a new cost."
-            )
-
     def _packed(self, args: Sequence[Any]) -> tuple[Any, ...]:
         """Return the arguments of the model, which may take one array."""
         values = tuple(own_values(self, args)) if np.iterable(args) else (args,)
-        if self.npar == 1 and len(values) > 1:
-            return (np.array(values),)
+        if self.npar == 1 and values and np.ndim(values[0]) == 0:
+            x = self._data.x
+            if len(values) > 1 or needs_array(lambda p: self._model(x, p), values[0]):
+                return (np.array(values),)
         if self.npar and len(values) != self.npar:
             raise ValueError(
                 f"args has {len(values)} values, but the cost has {self.npar} "
@@ -260,100 +160,99 @@ class MeasurementCost(CostAdapter):
             )
         return values
 
-    def _predict(self, args: Sequence[Any]) -> Array:
-        prepared = self._ready()
-        return checked_prediction(self._model(prepared.x, *args), prepared.n_outputs)
-
-    def _residuals(self, args: Sequence[Any]) -> Array:
-        return self._ready().residuals(self._predict(args))
-
-    def _pulls(self, args: Sequence[Any]) -> Array:
-        residuals = self._ready().residuals
-        deviations = residuals.deviations(self._predict(args))
-        pulls = np.full(len(self._y), np.nan)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            pulls[self._used] = residuals.errors.bars.standardise(deviations)
-        return pulls
-
-    def _statistic(self, args: Sequence[Any]) -> float:
-        z = self._residuals(args)
-        if not np.isfinite(z).all():
-            return math.inf
-        return float(self._stat(z, blocks=self._active_errors().sizes))
-
-    def _logpvalue(self, args: Sequence[Any]) -> float:
-        z = self._residuals(args)
-        if not np.isfinite(z).all():
-            return -math.inf
-        return float(self._stat.logpvalue(z, blocks=self._active_errors().sizes))
-
-    def _set_errors(self, errors: Errors) -> None:
-        bad = errors.unusable()
-        if bad.all():
-            _inputs.refuse(
-                bad, np.arange(len(bad)), errors.fault, "No point is usable."
-            )
-        if not bad.any() and self._mask is None:
-            errors.check()
-        self._errors = errors
-        self._used_errors = self._prepared = None
-
     @classmethod
-    def _from_parts(
-        cls,
-        measurement: Measurement,
-        errors: Errors,
-        model: Model,
-        options: dict[str, Any],
+    def _from_data(
+        cls, data: Data, errors: Array, model: Model, options: dict[str, Any]
     ) -> Self:
-        # The constructor reads the options. Its arrays cannot express blocks or a
-        # shape, so it gets one stand-in point.
+        """Run the constructor, which may be a subclass's, and keep what it changes."""
+        norms = np.array(normalisation_points(data.view), dtype=np.intp)
+        x = np.insert(data.x, norms - np.arange(len(norms)), np.nan, axis=-1)
         constructor: Callable[..., Self] = cls
-        cost = constructor(0.0, 0.0, 1.0, model, **options)
-        cost._x, cost._y = np.array(measurement.x), np.array(measurement.y)
-        cost._view, cost._used = measurement._view, np.arange(len(measurement))
-        cost._source = measurement
-        cost._set_errors(errors)
+        # The measurement has given its warnings already.
+        with silenced():
+            cost = constructor(x, data.y.copy(), errors.copy(), model, **options)
+        built = cost._current()
+        if _differ(built.x, x) or _differ(built.y, data.y):
+            if not data.is_plain:
+                raise ValueError(
+                    f"{cls.__name__} changes x or y, which it cannot do to a shape. "
+                    "Change the measurement before you take its shape."
+                )
+            is_aligned = len(built) == len(data)
+            data = replace(data, x=built.x, y=built.y) if is_aligned else built
+        if _differ(cost._stated(built), errors):
+            data = cost._with_errors(data, built.errors)
+        cost._unedited, cost._admits_nan_in_x = None, True
+        cost._hold(data if built.mask is None else replace(data, mask=built.mask))
         return cost
 
-    def _active_errors(self) -> Errors:
-        if self._used_errors is None:
-            errors = self._errors
-            if len(self._used) < len(self._y):
-                errors = errors.select(self._used)
-            _inputs.refuse(errors.unusable(), self._used, errors.fault, _MASK_HINT)
-            self._used_errors = errors
-        return self._used_errors
+    def _stated(self, data: Data) -> Array:
+        """Return the errors in the form that the constructor takes."""
+        return data.errors.bars.values
 
-    def _ready(self) -> Prepared:
-        return self._prepared or self._prepare()
+    def _with_errors(self, data: Data, errors: Errors) -> Data:
+        return replace(data, errors=errors, sources=None)
 
-    def _prepare(self) -> Prepared:
-        used, x, y = self._used, self._x, self._y
-        _inputs.refuse(~np.isfinite(y[used]), used, "y is NaN or infinite", _MASK_HINT)
-        # A measurement has NaN for text, which a model of fixed templates can ignore.
-        if self._source is None:
-            bad = np.any(np.isnan(np.atleast_2d(x)[:, used]), axis=0)
-            _inputs.refuse(bad, used, "x is NaN", _MASK_HINT)
-        errors = self._active_errors()
-        if len(used) == len(y):
-            residuals = Residuals(y, errors, self._view)
-        elif self._is_plain:
-            x = x[..., used]
-            residuals = Residuals(y[used], errors, Unchanged(len(used)))
-        else:
-            # The integral of a shape runs over all bins, masked or not.
-            residuals = Residuals(y, errors, self._view, used)
-        self._prepared = Prepared(
-            x, x.shape[-1], residuals, self._make_objective(errors)
-        )
-        return self._prepared
+    def _hold(self, data: Data) -> None:
+        self._data, self._evaluator = data, None
+
+    def _set_errors(self, errors: Errors) -> None:
+        data = self._with_errors(self._data, errors)
+        self._check_errors(data)
+        if self._unedited is not None:
+            self._unedited = data.copy()
+        self._hold(data)
+
+    def _check_errors(self, data: Data) -> None:
+        errors = self._errors_in(data)
+        if (bad := errors.unusable()).all():
+            refuse(bad, np.arange(len(bad)), errors.fault, "No point is usable.")
+        if not bad.any() and data.mask is None:
+            errors.check()
+
+    def _ready(self) -> Evaluator:
+        return self._evaluator or self._prepare()
+
+    def _prepare(self) -> Evaluator:
+        data, used = self._data, self._data.used
+        refuse(~np.isfinite(data.y[used]), used, "y is NaN or infinite", _MASK_HINT)
+        if not self._admits_nan_in_x:
+            bad = np.any(np.isnan(np.atleast_2d(data.x)[:, used]), axis=0)
+            refuse(bad, used, "x is NaN", _MASK_HINT)
+        self._evaluator = self._make_evaluator(data, self._used_errors())
+        return self._evaluator
+
+    def _make_evaluator(self, data: Data, errors: Errors) -> Evaluator:
+        objective = self._make_objective(errors)
+        return Evaluator(data, self._model, errors, errors, self._stat, objective)
+
+    def _used_errors(self) -> Errors:
+        data = self._data
+        errors = data.pick(self._errors_in(data)).two_sided()
+        refuse(errors.unusable(), data.used, errors.fault, _MASK_HINT)
+        return errors
 
 
-def as_measurement(measurement: object) -> Measurement:
-    """Check the argument of ``from_measurement``."""
-    if not isinstance(measurement, Measurement):
-        raise TypeError(
-            f"measurement must be a Measurement, got {type(measurement).__name__}"
-        )
-    return measurement
+Ours = TypeVar("Ours", bound=MeasurementCost)
+
+
+def evaluator_of(cost: MeasurementCost) -> Evaluator:
+    """Check the cost as it is now, and return what evaluates it."""
+    return cost._ready()
+
+
+def held_data(cost: MeasurementCost) -> Data:
+    """Return the data of a cost, which later changes to the cost leave alone."""
+    return cost._current()
+
+
+def with_data(cost: Ours, data: Data) -> Ours:
+    """Return a cost that holds other values of the same points."""
+    twin = copy.copy(cost)
+    twin._unedited = None
+    twin._hold(data)
+    return twin
+
+
+def _differ(first: Array, second: Array) -> bool:
+    return not np.array_equal(first, second, equal_nan=True)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import Cost, CostSum, LeastSquares
+from iminuit.cost import BinnedCost, Cost, CostSum, LeastSquares
 from iminuit.util import ValueView, describe
 
 from robustcost._typing import Array
 from robustcost.cost._sums import parameters_of
 
 
-class CostAdapter(Cost):
+class CostProtocol(Cost):
     """A cost that iminuit's sums accept.
 
     It must never get a ``hessian`` method: with a fixed parameter that is not the
@@ -56,6 +56,22 @@ def takes_one_array(minuit: Minuit) -> bool:
     return bool(minuit.fcn._array_call)
 
 
+def is_compiled(minuit: Minuit) -> bool:
+    """Tell whether a Minuit calls its function through a C pointer."""
+    return isinstance(getattr(function_of(minuit), "address", None), int)
+
+
+def computes_as(cost: Cost, kind: type[Cost]) -> bool:
+    """Tell whether a subclass has left the value of its parent alone."""
+    return type(cost)._value is kind._value
+
+
+def effective_counts(cost: BinnedCost, expected: Array) -> tuple[Array, Array]:
+    """Return counts and expectation of unmasked bins, rescaled if they are weighted."""
+    counts, scaled = cost._transformed(expected)
+    return np.ravel(counts), np.ravel(scaled)
+
+
 def own_values(cost: Cost, values: Any) -> Any:
     """Pick a cost's own parameters from a mapping, or from the values of a sum."""
     if not isinstance(values, ValueView | Mapping):
@@ -64,6 +80,8 @@ def own_values(cost: Cost, values: Any) -> Any:
     if isinstance(values, ValueView):
         minuit = values._minuit
         function = function_of(minuit)
+        if takes_one_array(minuit) and len(values) == 1:
+            return (np.array(values),)
         if function is cost or takes_one_array(minuit):
             return tuple(values)
         # Minuit may have renamed the parameters, but keeps the order of the sum.
@@ -85,7 +103,12 @@ def quiet_value(cost: Cost, args: Sequence[Any]) -> float:
     return float(cost._value(args))
 
 
+def least_squares_prediction(cost: LeastSquares, args: Sequence[Any]) -> Array:
+    """Return the model at the unmasked points, calling it on only those."""
+    return np.asarray(cost._pred(args))
+
+
 def least_squares_residuals(cost: LeastSquares, args: Sequence[Any]) -> Array:
-    """Return the z-scores of the unmasked points, calling the model on only those."""
+    """Return the z-scores of the unmasked points."""
     y, yerror = cost._masked.T[-2:]
     return np.asarray((y - cost._pred(args)) / yerror)

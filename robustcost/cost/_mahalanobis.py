@@ -9,9 +9,17 @@ from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only
 from robustcost._typing import Array, Model
-from robustcost.cost._base import MeasurementCost, as_measurement
-from robustcost.measurement import Measurement, _inputs
-from robustcost.measurement._errors import Covariance, Errors, fully_known
+from robustcost.cost._base import MeasurementCost
+from robustcost.cost._peelle import warn_if_biased
+from robustcost.measurement import (
+    Covariance,
+    Data,
+    Errors,
+    Measurement,
+    data_of,
+    read_covariance,
+    read_data,
+)
 from robustcost.statistics import Mahalanobis, Objective, SumOfSquares
 
 
@@ -48,15 +56,18 @@ class MahalanobisCost(MeasurementCost):
         name: Sequence[str] | None = None,
         verbose: int = 0,
     ) -> None:
-        values = _inputs.read_y(y)
-        errors = Covariance(_inputs.read_covariance(covariance, len(values)))
-        super().__init__(x, values, errors, model, Mahalanobis(), grad, name, verbose)
+        data = read_data(x, y, covariance=covariance)
+        super().__init__(data, model, Mahalanobis(), grad, name, verbose)
 
     @classmethod
     def from_measurement(
         cls, measurement: Measurement, model: Model, **options: Any
     ) -> Self:
         """Build the cost from a `Measurement` with a fully known covariance.
+
+        That may be the sum of error sources whose correlations are all known. Relative
+        ones take their size from y, which pulls a fit towards zero. Where that matters
+        there is a warning, and `sharpen` gives the fit without the bias.
 
         Parameters
         ----------
@@ -71,20 +82,28 @@ class MahalanobisCost(MeasurementCost):
         >>> rc.MahalanobisCost.from_measurement(shape, lambda x, a: x**a).ndata
         1
         """
-        errors = fully_known(as_measurement(measurement)._errors)
-        return cls._from_parts(measurement, errors, model, options)
+        data = data_of(measurement)
+        cost = cls._from_data(data, data.covariance.matrix, model, options)
+        warn_if_biased(cost._data)
+        return cost
 
     @property
     def covariance(self) -> Array:
-        """Get or set the covariance."""
-        return read_only(fully_known(self._errors).matrix)
+        """Get or set the covariance. A new one replaces any error sources."""
+        return read_only(self._data.covariance.matrix)
 
     @covariance.setter
     def covariance(self, value: ArrayLike) -> None:
-        self._set_errors(Covariance(_inputs.read_covariance(value, len(self._y))))
+        self._set_errors(Covariance(read_covariance(value, len(self._data))))
+
+    def _errors_in(self, data: Data) -> Errors:
+        return data.covariance
+
+    def _stated(self, data: Data) -> Array:
+        return data.covariance.matrix
 
     def _degrees_of_freedom(self) -> float:
-        return fully_known(self._active_errors()).rank
+        return sum(self._used_errors().ranks)
 
     def _make_objective(self, errors: Errors) -> Objective:
         return SumOfSquares()

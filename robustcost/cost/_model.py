@@ -1,6 +1,6 @@
 """Calling the user's model: its parameters, and the shape of what it returns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,20 @@ def model_parameters(model: Model, name: Sequence[str] | None) -> Parameters:
             f"{list(found)}"
         )
     return dict(zip(names, found.values() or [None] * len(names), strict=True))
+
+
+def needs_array(function: Callable[[Any], Any], value: float) -> bool:
+    """Tell whether a function of one parameter takes it as an array of length one."""
+    with np.errstate(all="ignore"):
+        try:
+            function(value)
+        except (TypeError, IndexError, ValueError, AttributeError):
+            try:
+                function(np.array([value]))
+            except (TypeError, IndexError, ValueError, AttributeError):
+                return False
+            return True
+    return False
 
 
 def checked_prediction(output: Any, n: int) -> Array:

@@ -8,12 +8,14 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from robustcost._typing import Model
-from robustcost.cost._base import MeasurementCost, as_measurement
-from robustcost.measurement import Measurement, _inputs
-from robustcost.measurement._errors import (
+from robustcost.cost._base import MeasurementCost
+from robustcost.measurement import (
     Blocks,
-    ErrorBars,
+    Data,
     Errors,
+    Measurement,
+    data_of,
+    read_data,
     without_assumptions,
 )
 from robustcost.statistics import Fitted, Invariant, Literal, Objective, Smoothed
@@ -36,10 +38,8 @@ class RobustCost(MeasurementCost):
         name: Sequence[str] | None,
         verbose: int,
     ) -> None:
-        values = _inputs.read_y(y)
-        bars = ErrorBars(_inputs.read_yerror(yerror, len(values)))
         self._smooth = bool(smooth)
-        super().__init__(x, values, bars, model, stat, grad, name, verbose)
+        super().__init__(read_data(x, y, yerror), model, stat, grad, name, verbose)
 
     @classmethod
     def from_measurement(
@@ -47,7 +47,8 @@ class RobustCost(MeasurementCost):
     ) -> Self:
         """Build the cost from a `Measurement`, with its blocks or its shape.
 
-        Of a fully known covariance only the diagonal is used.
+        The statistic uses only the diagonal of a fully known covariance, and only the
+        total of error sources. `sharpen` and toys use all that the measurement states.
 
         Parameters
         ----------
@@ -66,10 +67,8 @@ class RobustCost(MeasurementCost):
         >>> cost.pvalue([2])
         1.0
         """
-        errors = without_assumptions(as_measurement(measurement)._errors)
-        if isinstance(errors, ErrorBars):
-            errors = ErrorBars(errors.values.copy())
-        return cls._from_parts(measurement, errors, model, options)
+        data = data_of(measurement)
+        return cls._from_data(data, data.errors.bars.values, model, options)
 
     @property
     def df(self) -> float | None:
@@ -84,16 +83,21 @@ class RobustCost(MeasurementCost):
     def _degrees_of_freedom(self) -> float:
         return self._stat.df or 1
 
-    @property
-    def _block_sizes(self) -> tuple[int, ...]:
-        """The number of residuals in each block; a single point is a block of one."""
-        errors = self._active_errors()
-        return errors.ranks if isinstance(errors, Blocks) else (1,) * len(self._used)
+    def _errors_in(self, data: Data) -> Errors:
+        return without_assumptions(data.errors)
+
+    def _with_errors(self, data: Data, errors: Errors) -> Data:
+        if isinstance(data.errors, Blocks) and data.errors.sizes is not None:
+            raise ValueError(
+                f"{type(self).__name__} changes the error bars, which it cannot do to "
+                "the blocks of a covariance. Change the measurement instead."
+            )
+        return super()._with_errors(data, errors)
 
     def _make_objective(self, errors: Errors) -> Objective:
         if not self._smooth:
             return Literal(self._stat, errors.sizes)
-        return Smoothed(self._stat, sum(self._block_sizes), errors.sizes)
+        return Smoothed(self._stat, sum(errors.ranks), errors.sizes)
 
 
 class InvariantCost(RobustCost):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -22,8 +23,13 @@ from robustcost.hepdata._file import FilePath, naming, read_table
 from robustcost.hepdata._positions import is_normalised, layout, places
 from robustcost.hepdata._scales import compare_with_bars, unit_correlation
 from robustcost.hepdata._table import Dependent, RawTable, quoted, to_number
-from robustcost.measurement import Measurement
-from robustcost.measurement._errors import ErrorBars
+from robustcost.measurement import (
+    Covariance,
+    ErrorBars,
+    Measurement,
+    data_of,
+    measurement_of,
+)
 
 _VARIABLES_LISTED = 20
 _UNIT = re.compile(r" \[[^\[]*\]$")
@@ -113,12 +119,12 @@ def read_hepdata(
                 stated = bars_counted_once(components, len(y))
                 compare_with_bars(file, matrix, stated[:, keep])
     is_symmetric = np.array_equal(*bars[:, keep])
-    own = ErrorBars(bars[1] if is_symmetric else bars, one_sided=True)
+    own = ErrorBars((bars[1] if is_symmetric else bars)[..., keep], one_sided=True)
     with naming(path):
         measurement = Measurement(
             x,
             y,
-            own if matrix is None else 1.0,  # type: ignore[arg-type]
+            1.0,
             edges=edges,
             keep=keep,
             name=chosen.name,
@@ -126,9 +132,8 @@ def read_hepdata(
             x_names=[column.name for column in table.independent],
             labels=labels if any(labels[k] for k in np.flatnonzero(keep)) else None,
         )
-        if matrix is not None:
-            measurement._replace_errors(matrix)
-    return measurement
+        stated = own if matrix is None else Covariance(matrix)
+        return measurement_of(replace(data_of(measurement), errors=stated))
 
 
 def read_hepdata_matrix(path: FilePath, variable: int | str = 0) -> Array:

@@ -1,9 +1,11 @@
 """Intervals, profiles, regions and goodness of fit of a fitted Minuit."""
 
+from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import GoodnessOfFit, TermFit, goodness_of_fit
 from robustcost.inference._interval import Interval, interval
 from robustcost.inference._profile import Profile, profile
 from robustcost.inference._region import Region, region
+from robustcost.inference._threshold import read_cl
 from robustcost.inference._worst_case import (
     WorstCaseError,
     WorstCaseErrors,
@@ -11,6 +13,7 @@ from robustcost.inference._worst_case import (
 )
 
 __all__ = [
+    "Fit",
     "GoodnessOfFit",
     "Interval",
     "Profile",
@@ -21,6 +24,7 @@ __all__ = [
     "goodness_of_fit",
     "interval",
     "profile",
+    "read_cl",
     "region",
     "worst_case_errors",
 ]

@@ -6,13 +6,11 @@ from typing import Self
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import CostSum
 
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
-from robustcost.cost._iminuit import function_of, takes_one_array
-from robustcost.inference._terms import Term, split_into_terms
-from robustcost.search import NoMinimumError, Problem, Summand
+from robustcost.search import NoMinimumError, Problem, Residual, Summand
+from robustcost.terms import Term, terms_of
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,7 @@ class Fit:
     @classmethod
     def at_values(cls, minuit: Minuit) -> Self:
         """Read a Minuit that need not have been fitted."""
-        terms = split_into_terms(
-            function_of(minuit), minuit.npar, takes_one_array(minuit), minuit.errordef
-        )
+        terms, scale = terms_of(minuit)
         values = np.array(minuit.values)
         with np.errstate(all="ignore"):
             total = sum(term.value(values) for term in terms)
@@ -62,7 +58,6 @@ class Fit:
         free = ~np.array(minuit.fixed) & (lower < upper)
         names = minuit.parameters
         # Values or data may have been changed since the fit.
-        scale = 1 if isinstance(function_of(minuit), CostSum) else terms[0].errordef
         is_valid = minuit.valid and abs(total - (minuit.fval or 0) / scale) < 0.01
         return cls(terms, names, values, steps, lower, upper, free, is_valid)
 
@@ -87,7 +82,7 @@ class Fit:
     def problem(self) -> Problem:
         """The same fit in the plain numbers that a search takes."""
         summands = tuple(
-            Summand(term.value, np.flatnonzero(self.used_by([term])), term.residual)
+            Summand(term.value, np.flatnonzero(self.used_by([term])), _residual(term))
             for term in self.terms
         )
         return Problem(
@@ -120,3 +115,10 @@ class Fit:
                 f"minuit is not at a valid minimum, so {consequence}. Call "
                 "minuit.migrad() again, or start from better values."
             )
+
+
+def _residual(term: Term) -> Residual | None:
+    if (function := term.residuals) is None:
+        return None
+    robust_df = (term.df or 4) if term.is_robust else None
+    return Residual(function, term.objective, robust_df, term.arms, term.has_kinks)

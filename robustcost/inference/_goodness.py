@@ -2,20 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import BinnedCost, LeastSquares, NormalConstraint
 
 from robustcost._display import Table, Tabular, format_pvalue
-from robustcost._typing import Array
+from robustcost._typing import Flags
 from robustcost._warnings import warn
-from robustcost.cost._base import MeasurementCost
-from robustcost.cost._counting import CountingCost
 from robustcost.inference._fit import Fit
 from robustcost.inference._reference import Reference
-from robustcost.inference._terms import Term, constraint_errors, unmasked
+from robustcost.terms import Judgement, Term
 
 _ALARMING = 1e-3
 
@@ -137,31 +133,12 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     0.09
     """
     fit = Fit.of(minuit)
-    left_out = [term for term in fit.terms if not _has_goodness(term)]
-    judged = [term for term in fit.terms if _has_goodness(term)]
-    if not judged:
-        raise ValueError(
-            "no term of minuit's cost has a goodness of fit: "
-            f"{[term.label for term in left_out]}. Bin the data to get one."
-        )
+    result = goodness_of(fit)
+    if isinstance(result, str):
+        raise ValueError(result)
     fit.warn_if_invalid("the p-value may be too small")
-    rows = tuple(_judge(term, fit) for term in judged)
-    robust = [term for term in judged if term.is_robust]
-    fitted = fit.used_by(fit.terms) & ~fit.used_by(robust) & ~fit.at_limit
-    ordinary = sum(
-        r.df or 0 for r, t in zip(rows, judged, strict=True) if not t.is_robust
-    )
-    more_df = ordinary + int(fit.used_by(left_out).sum()) - int(fitted.sum())
-    if more_df <= 0 and not robust:
-        raise ValueError(
-            "minuit's fit has no degrees of freedom left, so it has no goodness of fit"
-        )
-    reference = Reference.of_robust_terms(robust, max(more_df, 0))
-    value = sum(row.value for row in rows)
-    labels = tuple(term.label for term in left_out)
-    result = GoodnessOfFit(value, reference.logsf(value), str(reference), rows, labels)
-    worst = min(rows, key=lambda row: row.logpvalue)
-    if worst.pvalue * len(rows) < _ALARMING and result.pvalue > 10 * _ALARMING:
+    worst = min(result.terms, key=lambda row: row.logpvalue)
+    if worst.pvalue * len(result.terms) < _ALARMING and result.pvalue > 10 * _ALARMING:
         warn(
             f"term {worst.name} alone has p = {format_pvalue(worst.logpvalue)}, which "
             f"the other terms' degrees of freedom dilute to an overall "
@@ -170,82 +147,58 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     return result
 
 
-def _has_goodness(term: Term) -> bool:
-    if isinstance(term.cost, LeastSquares):
-        return bool(term.cost.loss == "linear")
-    kinds = MeasurementCost, NormalConstraint, BinnedCost, CountingCost
-    return isinstance(term.cost, kinds)
+def goodness_of(fit: Fit) -> GoodnessOfFit | str:
+    """Judge a fit at its values, or say why it has no goodness of fit."""
+    verdicts = [(term, term.judge(fit.values, fit.free)) for term in fit.terms]
+    judged = [(term, verdict) for term, verdict in verdicts if verdict is not None]
+    left_out = [term for term, verdict in verdicts if verdict is None]
+    labels = tuple(term.label for term in left_out)
+    if not judged:
+        return (
+            f"no term of minuit's cost has a goodness of fit: {list(labels)}. Bin the "
+            "data to get one."
+        )
+    robust = [term for term, _ in judged if term.is_robust]
+    fitted = _effective(fit, fit.used_by(fit.terms) & ~fit.used_by(robust))
+    ordinary = sum(verdict.df or 0 for term, verdict in judged if not term.is_robust)
+    more_df = ordinary + int(fit.used_by(left_out).sum()) - int(fitted.sum())
+    if more_df <= 0 and not robust:
+        return (
+            "minuit's fit has no degrees of freedom left, so it has no goodness of fit"
+        )
+    reference = Reference.of_robust_terms(robust, max(more_df, 0))
+    rows = tuple(_row(term, verdict, fit) for term, verdict in judged)
+    value = sum(row.value for row in rows)
+    return GoodnessOfFit(value, reference.logsf(value), str(reference), rows, labels)
 
 
-def _judge(term: Term, fit: Fit) -> TermFit:
-    cost, x = term.cost, fit.values
-    if term.is_robust:
-        args, df, pulls = term.args(x), cost.df, _pulls(term, x)
-        value, logpvalue = cost._statistic(args), cost._logpvalue(args)
-    else:
-        value, df, pulls = _as_chi_square(term, fit)
-        logpvalue = Reference(df).logsf(value)
+def _effective(fit: Fit, candidates: Flags) -> Flags:
+    """Keep the parameters that could absorb something: not idle, and not at a limit."""
+    flags = candidates & ~fit.at_limit
+    here = [term.value(fit.values) for term in fit.terms]
+    room = np.minimum(fit.values - fit.lower, fit.upper - fit.values)
+    for index in np.flatnonzero(flags):
+        moved = fit.values.copy()
+        moved[index] += min(fit.steps[index], room[index] / 2)
+        with np.errstate(all="ignore"):
+            flags[index] = any(
+                term.value(moved) != value
+                for term, value in zip(fit.terms, here, strict=True)
+                if index in term.indices
+            )
+    return flags
+
+
+def _row(term: Term, verdict: Judgement, fit: Fit) -> TermFit:
+    value, df, pulls, logpvalue = verdict
     index = int(np.nan_to_num(np.abs(pulls), nan=-1).argmax())
-    points = cost.ndata if isinstance(cost, BinnedCost) else (~np.isnan(pulls)).sum()
     return TermFit(
         name=term.label,
-        points=int(points),
+        points=int((~np.isnan(pulls)).sum()),
         df=df,
         value=value,
-        logpvalue=logpvalue,
+        logpvalue=Reference(df or 0).logsf(value) if logpvalue is None else logpvalue,
         largest_pull=float(pulls[index]),
         index=index,
-        where=_where(term, fit, index),
+        where=term.where(index, fit.names),
     )
-
-
-def _as_chi_square(term: Term, fit: Fit) -> tuple[float, float, Array]:
-    """Return an ordinary term's value, degrees of freedom and pulls."""
-    cost, x = term.cost, fit.values
-    if isinstance(cost, CountingCost):
-        value, df, pulls = cost._against_saturated(
-            x[term.indices], fit.free[term.indices]
-        )
-        return value, float(df), pulls
-    return term.value(x), float(cost.ndata), _pulls(term, x)
-
-
-def _pulls(term: Term, x: Array) -> Array:
-    cost, args = term.cost, term.args(x)
-    if isinstance(cost, NormalConstraint):
-        return constraint_errors(cost).bars.standardise(cost.value - x[term.indices])
-    if isinstance(cost, MeasurementCost):
-        return cost._pulls(args)
-    if isinstance(cost, LeastSquares):
-        pulls = np.full(len(cost.y), np.nan)
-        pulls[unmasked(cost)] = term.residual_function()(x)
-        return pulls
-    return _binned_pulls(cost, args)
-
-
-def _binned_pulls(cost: Any, args: tuple[Any, ...]) -> Array:
-    """Do as iminuit's ``pulls``, which skips empty bins and fails on masks in 2D."""
-    prediction = cost.prediction(args)
-    expected, error = prediction if isinstance(prediction, tuple) else (prediction, 0)
-    is_weighted = cost.n.ndim > expected.ndim
-    counts, variances = np.moveaxis(cost.n, -1, 0) if is_weighted else (cost.n, cost.n)
-    variances = np.where(variances > 0, variances, expected) + error**2
-    pulls = np.full(expected.shape, np.nan)
-    used = ... if cost.mask is None else cost.mask
-    with np.errstate(invalid="ignore", divide="ignore"):
-        pulls[used] = ((counts - expected) / np.sqrt(variances))[used]
-    return pulls.ravel()
-
-
-def _where(term: Term, fit: Fit, index: int) -> str:
-    cost = term.cost
-    if isinstance(cost, NormalConstraint):
-        return fit.names[int(term.indices[index])]
-    if isinstance(cost, CountingCost):
-        return cost._name_of_bin(index)
-    if not isinstance(cost, LeastSquares | MeasurementCost):
-        return f"bin {index}"
-    x = np.atleast_2d(cost.x)
-    if x.shape[1] != len(cost.y) or np.isnan(x[:, index]).any():
-        return f"point {index}"
-    return f"point {index}, x = " + ", ".join(f"{value:.4g}" for value in x[:, index])

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.inference._terms import Term
 from robustcost.statistics import chi2_logp, chi2_quantile, largest_distance_logp
+from robustcost.terms import Term
 
 _CELLS = 4000
 
@@ -23,9 +23,8 @@ class Reference:
 
     @classmethod
     def of_robust_terms(cls, terms: list[Term], more_df: float) -> Self:
-        costs = [term.cost for term in terms]
-        df = more_df + sum(cost.df or 0 for cost in costs)
-        return cls(df, tuple(cost._block_sizes for cost in costs if cost.df is None))
+        df = more_df + sum(term.df or 0 for term in terms)
+        return cls(df, tuple(term.block_sizes for term in terms if term.df is None))
 
     def __str__(self) -> str:
         parts = [

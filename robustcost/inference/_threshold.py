@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from iminuit.cost import Cost
 
 from robustcost._checks import real_number
 from robustcost._warnings import warn
@@ -42,7 +41,7 @@ def threshold_for(fit: Fit, scanned: list[int], cl: float, wilks: bool) -> Thres
     """
     logp = read_cl(cl)
     robust = [term for term in fit.terms if term.is_robust]
-    if not wilks and not isinstance(fit.terms[0].cost, Cost):
+    if not wilks and fit.terms[0].is_plain_function:
         warn(
             "minuit's cost is a plain function, so the Wilks threshold is used. That "
             "is wrong if it calls a robust cost: add costs with `+` instead. If it "

@@ -5,15 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import Constant, LeastSquares, NormalConstraint
 
 from robustcost._display import Table, Tabular
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
-from robustcost.inference._terms import Term, constraint_errors
-from robustcost.search import Jacobian
+from robustcost.search import linearise
+from robustcost.terms import PointsTerm
 
 _SINGULAR = 1e-8
 
@@ -78,9 +77,11 @@ def worst_case_errors(
     """
     fit = Fit.of(minuit)
     pointwise = _read_within(within, len(fit.terms))
-    terms = [term for term in fit.terms if not isinstance(term.cost, Constant)]
-    for term in terms:
-        if term.is_robust or not term.has_residuals:
+    terms: list[PointsTerm] = []
+    for term in fit.terms:
+        if isinstance(term, PointsTerm) and term.residuals and not term.is_robust:
+            terms.append(term)
+        elif not term.is_constant:
             raise ValueError(
                 f"worst_case_errors cannot treat term {term.label}. It needs sums of "
                 "squares: LeastSquares with linear loss, MahalanobisCost or "
@@ -93,7 +94,8 @@ def worst_case_errors(
             f"{names[fit.at_limit].tolist()} are at a limit, which these errors "
             "ignore. Fix them, or use a robust cost with `interval`."
         )
-    jacobians = [_jacobian(term, fit) for term in terms]
+    found = linearise(fit.problem).jacobians
+    jacobians = [j[:, fit.free] for j in found if j is not None]
     estimator = _estimator(np.vstack(jacobians), names[fit.free])
     blocks = np.split(estimator, np.cumsum([len(j) for j in jacobians])[:-1], axis=1)
     worst = np.zeros(len(estimator))
@@ -120,12 +122,6 @@ def _read_within(within: bool | Sequence[int], n_terms: int) -> set[int]:
     return set(within)
 
 
-def _jacobian(term: Term, fit: Fit) -> Array:
-    residuals = term.residual_function()
-    jacobian = Jacobian(residuals, fit.problem, np.flatnonzero(fit.used_by([term])))
-    return jacobian.at(fit.values, residuals(fit.values))[:, fit.free]
-
-
 def _estimator(jacobian: Array, names: Array) -> Array:
     """Return Q, the pseudo-inverse of the Jacobian."""
     if not len(names):
@@ -143,12 +139,10 @@ def _estimator(jacobian: Array, names: Array) -> Array:
     return estimator
 
 
-def _by_pulls(term: Term, block: Array) -> Array:
+def _by_pulls(term: PointsTerm, block: Array) -> Array:
     """Turn weights of whitened residuals into weights of each point's pull."""
-    cost = term.cost
-    if isinstance(cost, LeastSquares):
+    if term.assumes_independence:
         return block
-    is_constraint = isinstance(cost, NormalConstraint)
-    errors = constraint_errors(cost) if is_constraint else cost._active_errors()
+    errors = term.errors
     weights: Array = block @ errors.standardise(np.diag(errors.bars.values)).T
     return weights

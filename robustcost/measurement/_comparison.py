@@ -9,8 +9,7 @@ from robustcost._checks import read_only
 from robustcost._display import Table, Tabular, format_pvalue
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
-from robustcost.measurement._errors import Covariance
-from robustcost.measurement._measurement import Measurement
+from robustcost.measurement._measurement import Measurement, data_of
 from robustcost.statistics import Fitted, Invariant, Mahalanobis, Naive, Statistic
 
 
@@ -110,7 +109,7 @@ def _named(
 ) -> dict[str, Statistic]:
     if statistics is None:
         named = {"naive": Naive(), "fitted": Fitted(), "invariant": Invariant()}
-        if isinstance(measurement._errors, Covariance):
+        if data_of(measurement).is_known:
             named["mahalanobis"] = Mahalanobis()
         return named
     if isinstance(statistics, Mapping):

@@ -32,6 +32,11 @@ class ErrorBars:
     def bars(self) -> "ErrorBars":
         return self
 
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The number of independent residuals in each block; here a point is one."""
+        return (1,) * int(self.values.shape[-1])
+
     def unusable(self) -> Flags:
         sides = np.atleast_2d(self.values)
         deciding = sides.max(axis=0) if self.one_sided else sides.min(axis=0)
@@ -49,6 +54,14 @@ class ErrorBars:
 
     def select(self, indices: Indices) -> "ErrorBars":
         return ErrorBars(self.values[..., indices], one_sided=self.one_sided)
+
+    def scaled(self, factors: Array) -> "ErrorBars":
+        """Return the errors times a factor for each point, or for each of its sides."""
+        return ErrorBars(self.values * factors, one_sided=self.one_sided)
+
+    def two_sided(self) -> "ErrorBars":
+        """Return the errors as a fit needs them, in which a bar of zero is a fault."""
+        return ErrorBars(self.values)
 
     def towards(self, deviations: Array) -> Array:
         """Return the bar of each point that points towards the prediction."""
@@ -76,6 +89,7 @@ class Covariance:
     def __init__(self, matrix: Array, name: str = "covariance") -> None:
         self.matrix = matrix
         self._name = name
+        self._selected: tuple[Indices, Covariance] | None = None
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
@@ -84,6 +98,10 @@ class Covariance:
     @property
     def rank(self) -> int:
         return len(self._factors[0])
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return (self.rank,)
 
     @property
     def colour(self) -> Array:
@@ -107,7 +125,21 @@ class Covariance:
         return np.zeros(len(self.matrix), dtype=bool)
 
     def select(self, indices: Indices) -> "Covariance":
-        return Covariance(self.matrix[np.ix_(indices, indices)], self._name)
+        # A masked cost asks again for each toy, and should not factorise again.
+        last = self._selected
+        if last is None or not np.array_equal(last[0], indices):
+            part = Covariance(self.matrix[np.ix_(indices, indices)], self._name)
+            last = self._selected = indices, part
+        return last[1]
+
+    def scaled(self, factors: Array) -> "Covariance":
+        each = np.atleast_2d(factors).mean(axis=0)
+        if (each == 1).all():
+            return self
+        return Covariance(self.matrix * each * each[:, None], self._name)
+
+    def two_sided(self) -> "Covariance":
+        return self
 
     def standardise(self, deviations: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -150,13 +182,7 @@ class Blocks:
     @cached_property
     def ranks(self) -> tuple[int, ...]:
         """The number of independent residuals in each block."""
-        ranks: list[int] = []
-        for indices, errors in self.parts:
-            if isinstance(errors, Covariance):
-                ranks.append(errors.rank)
-            else:
-                ranks += [1] * len(indices)
-        return tuple(ranks)
+        return tuple(rank for _, errors in self.parts for rank in errors.ranks)
 
     @cached_property
     def sizes(self) -> Sizes:
@@ -169,7 +195,8 @@ class Blocks:
         joined = np.empty((2, self._n) if asymmetric else self._n)
         for indices, values in bars:
             joined[..., indices] = values
-        return ErrorBars(joined)
+        one_sided = any(errors.bars.one_sided for _, errors in self.parts)
+        return ErrorBars(joined, one_sided=one_sided)
 
     @property
     def matrix(self) -> Array:
@@ -208,6 +235,12 @@ class Blocks:
                 parts.append((position[members[kept]], errors.select(kept)))
         return Blocks(parts)
 
+    def scaled(self, factors: Array) -> "Blocks":
+        return Blocks([(i, errors.scaled(factors[..., i])) for i, errors in self.parts])
+
+    def two_sided(self) -> "Blocks":
+        return Blocks([(i, errors.two_sided()) for i, errors in self.parts])
+
     def standardise(self, deviations: Array) -> Array:
         pieces = [errors.standardise(deviations[..., i]) for i, errors in self.parts]
         return np.concatenate(pieces, axis=-1)
@@ -228,15 +261,3 @@ Errors: TypeAlias = ErrorBars | Covariance | Blocks
 def without_assumptions(errors: Errors) -> ErrorBars | Blocks:
     """Return what a robust statistic uses: blocks if there are any, else the bars."""
     return errors if isinstance(errors, Blocks) else errors.bars
-
-
-def fully_known(errors: Errors) -> Covariance:
-    """Return the covariance that a Mahalanobis distance needs."""
-    if isinstance(errors, Covariance):
-        return errors
-    has = "only error bars" if isinstance(errors, ErrorBars) else "unknown entries"
-    raise ValueError(
-        f"a Mahalanobis distance needs a full covariance, but the measurement has "
-        f"{has}. Use the invariant or the fitted statistic, or, for points known to "
-        "be independent, pass covariance=np.diag(yerror**2)."
-    )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -17,30 +18,19 @@ from robustcost._checks import (
     selected_indices,
 )
 from robustcost._display import Table, Tabular
+from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.measurement import _histogram, _inputs
-from robustcost.measurement._blocks import split_into_blocks
-from robustcost.measurement._errors import (
-    Blocks,
-    Covariance,
-    ErrorBars,
-    Errors,
-    fully_known,
-    without_assumptions,
-)
+from robustcost.measurement._building import assumed, checked, read_data
+from robustcost.measurement._data import Data
+from robustcost.measurement._errors import ErrorBars, Errors, without_assumptions
 from robustcost.measurement._residuals import Residuals
+from robustcost.measurement._shapes import as_shape
+from robustcost.measurement._sources import Error
 from robustcost.measurement._summary import table_of
-from robustcost.measurement._views import (
-    Joined,
-    Shape,
-    Unchanged,
-    View,
-    normalisation_points,
-)
+from robustcost.measurement._views import normalisation_points
 from robustcost.statistics import Mahalanobis, Statistic, check_statistic
-
-_KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
 
 
 class Measurement(Tabular):
@@ -61,6 +51,9 @@ class Measurement(Tabular):
     covariance : array-like, optional
         Covariance of shape (N, N), instead of `yerror`. It may be singular. NaN
         marks unknown entries, which split the points into blocks.
+    errors : mapping, optional
+        An `Error` for each source by its label, instead of `yerror`. The error bars
+        are their sum in quadrature.
     edges : array-like, optional
         Low and high bin edges, of shape (2, N) or (D, 2, N), or the N + 1 edges of
         adjacent bins.
@@ -77,6 +70,7 @@ class Measurement(Tabular):
     -----
     `Mahalanobis` uses a full covariance. `Naive`, `Fitted` and `Invariant` use
     only its diagonal; if it has unknown entries, they use each block's distance.
+    Of `errors` they use only the total bars; `sharpen` uses all that is stated.
 
     Examples
     --------
@@ -93,6 +87,7 @@ class Measurement(Tabular):
         yerror: ArrayLike | None = None,
         *,
         covariance: ArrayLike | None = None,
+        errors: Mapping[str, Error] | None = None,
         edges: ArrayLike | None = None,
         keep: ArrayLike | None = None,
         name: str = "",
@@ -100,22 +95,20 @@ class Measurement(Tabular):
         x_names: Sequence[str] = (),
         labels: Sequence[str] | None = None,
     ) -> None:
-        self._y = _inputs.read_y(y)
-        n = len(self._y)
-        self._x = _inputs.read_x(x, n)
-        self._errors = _read_errors(yerror, covariance, n)
-        self._edges = None if edges is None else _inputs.read_edges(edges, self._x)
-        self._name, self._unit = str(name), str(unit)
-        self._x_names = (x_names,) if isinstance(x_names, str) else tuple(x_names)
-        self._labels = None if labels is None else tuple(map(str, labels))
-        if self._labels is not None and len(self._labels) != n:
-            raise ValueError(f"labels has {len(self._labels)} entries for {n} points")
-        self._view: View = Unchanged(n)
-        self._source_shape: tuple[int, ...] = (n,)
-        self._indices = np.arange(n)
+        data = read_data(x, y, yerror, covariance, errors)
+        if labels is not None and len(labels := tuple(labels)) != len(data):
+            raise ValueError(f"labels has {len(labels)} entries for {len(data)} points")
+        data = replace(
+            data,
+            edges=None if edges is None else _inputs.read_edges(edges, data.x),
+            name=str(name),
+            unit=str(unit),
+            x_names=(x_names,) if isinstance(x_names, str) else tuple(x_names),
+            labels=None if labels is None else tuple(map(str, labels)),
+        )
         if keep is not None:
-            self._restrict(selected_indices(keep, n, "keep"))
-        self._validate()
+            data = data.select(selected_indices(keep, len(data), "keep"))
+        self._data = checked(data)
 
     @classmethod
     def from_histogram(
@@ -169,15 +162,15 @@ class Measurement(Tabular):
             x_names=bins.x_names,
             labels=bins.labels,
         )
-        measurement._source_shape = values.shape
-        return measurement
+        return measurement._with(replace(measurement._data, source_shape=values.shape))
 
     @classmethod
     def join(cls, measurements: Sequence[Measurement]) -> Self:
         """Put measurements in a row, with unknown correlation between them.
 
         One with a covariance becomes a block. Each point of one with only error
-        bars is a block of its own. A prediction lists the parts in the same order.
+        bars is a block of its own. Error sources of correlation 0 stay independent of
+        everything. A prediction lists the parts in the same order.
 
         Examples
         --------
@@ -193,86 +186,114 @@ class Measurement(Tabular):
         members = list(measurements)
         if not members or not all(isinstance(m, Measurement) for m in members):
             raise ValueError("measurements must list at least one Measurement")
-        if len({m._x.shape[:-1] for m in members}) > 1:
-            shapes = [m._x.shape for m in members]
+        if len({m.x.shape[:-1] for m in members}) > 1:
+            shapes = [m.x.shape for m in members]
             raise ValueError(
                 f"measurements need the same number of variables in x, got {shapes}"
             )
-        x = np.concatenate([m._x for m in members], axis=-1)
-        edges = [m._edges for m in members if m._edges is not None]
-        labels = [text for m in members for text in m._labels or [""] * m._view.n_in]
-        joined = cls(
-            x,
-            np.zeros(x.shape[-1]),
-            1.0,
-            edges=np.concatenate(edges, -1) if len(edges) == len(members) else None,
-            labels=labels if any(labels) else None,
-        )
-        joined._y = np.concatenate([m._y for m in members])
-        joined._errors = Blocks.join([m._errors for m in members])
-        if any(m._is_shape for m in members):
-            joined._view = Joined(tuple(m._view for m in members))
+        joined = object.__new__(cls)
+        joined._data = Data.join([m._data for m in members])
         return joined
 
     def __len__(self) -> int:
-        return len(self._y)
+        return len(self._data)
 
     @property
     def x(self) -> Array:
         """Where a model is evaluated; a normalisation point has no entry."""
-        return read_only(self._x)
+        return read_only(self._data.x)
 
     @property
     def y(self) -> Array:
         """The measured values."""
-        return read_only(self._y)
+        return read_only(self._data.y)
 
     @property
     def yerror(self) -> Array:
         """The error bars: (N,), or (2, N) as lower and upper."""
-        return read_only(self._errors.bars.values)
+        return read_only(self._data.errors.bars.values)
+
+    @property
+    def errors(self) -> Mapping[str, Error]:
+        """The sources by label. Bare bars are "error", and a matrix "covariance"."""
+        budget, y = self._data.budget, self._data.y
+        return FrozenMapping(
+            {label: budget.merged(label, y).as_error() for label in budget.labels}
+        )
 
     @property
     def covariance(self) -> Array | None:
-        """The covariance, NaN where unknown; None if there are only error bars."""
-        errors = self._errors
+        """The covariance, NaN where unknown; None if there are only error bars.
+
+        Error sources give one if all their correlations are known.
+        """
+        data = self._data
+        errors = data.covariance if data.is_known else data.errors
         return None if isinstance(errors, ErrorBars) else read_only(errors.matrix)
 
     @property
     def edges(self) -> Array | None:
         """Low and high bin edges, (2, N) or (D, 2, N), if known."""
-        return None if self._edges is None else read_only(self._edges)
+        return None if self._data.edges is None else read_only(self._data.edges)
 
     @property
     def name(self) -> str:
         """What `y` is."""
-        return self._name
+        return self._data.name
 
     @property
     def unit(self) -> str:
         """The unit of `y`, where it is known apart from the name."""
-        return self._unit
+        return self._data.unit
 
     @property
     def x_names(self) -> tuple[str, ...]:
         """What each variable of `x` is."""
-        return self._x_names
+        return self._data.x_names
 
     @property
     def labels(self) -> tuple[str, ...] | None:
         """Text for each position, if there is any."""
-        return self._labels
+        return self._data.labels
 
     @property
     def dropped(self) -> Indices:
         """The rows, or flattened bins, of the source that were left out."""
-        everything = np.arange(np.prod(self._source_shape))
-        return np.setdiff1d(everything, self._indices)
+        everything = np.arange(np.prod(self._data.source_shape))
+        return np.setdiff1d(everything, self._data.rows)
 
     @property
     def normalisation_points(self) -> tuple[int, ...]:
         """The indices of the points that `shape_and_norm` added."""
-        return tuple(normalisation_points(self._view))
+        return tuple(normalisation_points(self._data.view))
+
+    def assume(
+        self,
+        correlations: Mapping[str, ArrayLike | None] | None = None,
+        *,
+        relative: str | Sequence[str] = (),
+    ) -> Self:
+        """Return a measurement in which more is stated about the error sources.
+
+        Labels match regardless of case and a trailing dot.
+
+        Parameters
+        ----------
+        correlations : mapping, optional
+            The correlation of each source by its label, as for `Error`. It holds for
+            all pairs of points, also across the parts of a joined measurement.
+        relative : str or sequence of str, optional
+            The labels of the sources that are a fraction of the true value.
+
+        Examples
+        --------
+        >>> import robustcost as rc
+        >>> errors = {"Stat.": rc.Error(3), "lumi": rc.Error([4, 8])}
+        >>> data = rc.Measurement([1, 2], [100, 200], errors=errors)
+        >>> data.assume({"stat": 0, "lumi": 1}, relative=["lumi"]).errors["lumi"]
+        Error([0.04, 0.04], correlation=1.0, relative=True)
+        """
+        return self._with(assumed(self._data, correlations or {}, relative))
 
     def select(self, points: ArrayLike | slice) -> Self:
         """Return some of the points, chosen by booleans, indices or a slice.
@@ -285,9 +306,8 @@ class Measurement(Tabular):
         array([5., 6.])
         """
         self._refuse_shape("select")
-        selected = copy.copy(self)
-        selected._restrict(selected_indices(points, len(self), "points"))
-        return selected
+        indices = selected_indices(points, len(self), "points")
+        return self._with(self._data.select(indices))
 
     def take(self, values: Any) -> Array:
         """Return the entries that belong to the points, from one for each source bin.
@@ -304,17 +324,18 @@ class Measurement(Tabular):
         >>> rc.Measurement([1, 2, 3], [4, 5, 6], 0.1).select([0, 2]).take([7, 8, 9])
         array([7., 9.])
         """
+        data = self._data
         if _histogram.is_histogram(values):
-            if np.shape(values.values()) == self._source_shape:
-                _histogram.check_edges(values, self._indices, self._edges)
+            if np.shape(values.values()) == data.source_shape:
+                _histogram.check_edges(values, data.rows, data.edges)
             values = values.values()
         array = real_array(values, "values")
-        if array.shape not in (self._source_shape, (np.prod(self._source_shape),)):
+        if array.shape not in (data.source_shape, (np.prod(data.source_shape),)):
             raise ValueError(
                 f"values has shape {array.shape}, but the source of this measurement "
-                f"has {self._source_shape}"
+                f"has {data.source_shape}"
             )
-        return array.ravel()[self._indices]
+        return array.ravel()[data.rows]
 
     def shape_only(self, widths: ArrayLike | None = None) -> Self:
         """Return a measurement that rescales predictions to the data's integral.
@@ -366,7 +387,7 @@ class Measurement(Tabular):
                 f"relative_to must be 'data' or 'prediction', got {relative_to!r}"
             )
         follows = relative_to == "prediction"
-        if isinstance(self._errors, ErrorBars):
+        if isinstance(self._data.errors, ErrorBars) and not self._data.is_known:
             if norm_error is None:
                 raise ValueError(
                     "norm_error is required: error bars are taken as shape errors "
@@ -390,11 +411,11 @@ class Measurement(Tabular):
         Here and below, `prediction` has one value for each `x` on its last axis,
         or is a histogram with the bins of the source.
         """
-        return self._view.expected(self._read_prediction(prediction))
+        return self._data.view.expected(self._read_prediction(prediction))
 
     def pulls(self, prediction: Any) -> Array:
         """Return each point's z-score: (data − prediction) / error bar."""
-        return self._compare(prediction, self._errors.bars)
+        return self._compare(prediction, self._data.errors.bars)
 
     def statistic(self, prediction: Any, stat: Statistic) -> Any:
         """Return the value of `stat` for a prediction."""
@@ -410,73 +431,44 @@ class Measurement(Tabular):
         """Return the p-value of `stat` for a prediction."""
         return np.exp(self.logpvalue(prediction, stat))
 
-    @property
-    def _is_shape(self) -> bool:
-        return not isinstance(self._view, Unchanged)
+    def _with(self, data: Data) -> Self:
+        changed = copy.copy(self)
+        changed._data = data
+        return changed
 
     def _refuse_shape(self, action: str) -> None:
-        if self._is_shape:
+        if not self._data.is_plain:
             raise ValueError(
                 f"cannot {action}: this measurement is already a shape. Start from "
                 "the one that shape_only or shape_and_norm was called on."
             )
-
-    def _restrict(self, indices: Indices) -> None:
-        self._x, self._y = self._x[..., indices], self._y[indices]
-        self._errors = self._errors.select(indices)
-        self._view = Unchanged(len(indices))
-        self._indices = self._indices[indices]
-        if self._edges is not None:
-            self._edges = self._edges[..., indices]
-        if self._labels is not None:
-            self._labels = tuple(self._labels[i] for i in indices)
-
-    def _replace_errors(self, covariance: Array) -> None:
-        """Take a covariance of only the kept points, while still being built."""
-        self._errors = Covariance(covariance)
-        self._validate()
-
-    def _validate(self) -> None:
-        indices = self._indices
-        _inputs.refuse(
-            ~np.isfinite(self._y), indices, "y is NaN or infinite", _KEEP_HINT
-        )
-        if isinstance(self._errors, Covariance) and np.isnan(self._errors.matrix).any():
-            self._errors = split_into_blocks(self._errors.matrix)
-        _inputs.refuse(self._errors.unusable(), indices, self._errors.fault, _KEEP_HINT)
-        self._errors.check()
 
     def _as_shape(
         self,
         widths: ArrayLike | None,
         with_norm: bool,
         norm_error: float | None = None,
-        error_follows_prediction: bool = False,
+        follows: bool = False,
     ) -> Self:
         self._refuse_shape("take the shape")
         if len(self) < 2:
             raise ValueError("a shape needs at least two points")
-        weights = _inputs.read_widths(widths, self._edges, len(self))
-        view = Shape.of(self._y, weights, with_norm, error_follows_prediction)
-        shape = copy.copy(self)
-        shape._view = view
-        shape._y = np.append(self._y, view.integral) if with_norm else self._y
-        shape._errors = view.convert(self._y, self._errors, norm_error)
-        return shape
+        weights = _inputs.read_widths(widths, self.edges, len(self))
+        return self._with(as_shape(self._data, weights, with_norm, norm_error, follows))
 
     def _errors_for(self, stat: Statistic) -> Errors:
         check_statistic(stat, "stat")
         if isinstance(stat, Mahalanobis):
-            return fully_known(self._errors)
-        return without_assumptions(self._errors)
+            return self._data.covariance
+        return without_assumptions(self._data.errors)
 
     def _read_prediction(self, prediction: Any) -> Array:
         if _histogram.is_histogram(prediction):
             prediction = self.take(prediction)
         values = np.atleast_1d(real_array(prediction, "prediction"))
-        if values.shape[-1] != self._view.n_in:
+        if values.shape[-1] != (n := self._data.view.n_in):
             raise ValueError(
-                f"prediction has shape {values.shape}, but needs {self._view.n_in} "
+                f"prediction has shape {values.shape}, but needs {n} "
                 "values on its last axis. measurement.take(prediction) drops the "
                 "bins that the measurement dropped."
             )
@@ -486,7 +478,7 @@ class Measurement(Tabular):
         return values
 
     def _compare(self, prediction: Any, errors: Errors) -> Array:
-        residuals = Residuals(self._y, errors, self._view)
+        residuals = Residuals(self._data.y, errors, self._data.view)
         deviations = residuals.deviations(self._read_prediction(prediction))
         if not np.isfinite(deviations).all():
             raise ValueError("prediction has no shape: its integral is zero")
@@ -496,17 +488,20 @@ class Measurement(Tabular):
         return errors.standardise(deviations)
 
     def _table(self) -> Table:
-        return table_of(self)
+        return table_of(self._data, self.dropped)
 
 
-def _read_errors(
-    yerror: ArrayLike | ErrorBars | None, covariance: ArrayLike | None, n: int
-) -> Errors:
-    if covariance is not None and yerror is None:
-        return Covariance(_inputs.read_covariance(covariance, n))
-    if yerror is None or covariance is not None:
-        raise ValueError("pass either yerror or covariance, and not both")
-    # File readers pass ErrorBars, to admit the one-sided errors of real tables.
-    if isinstance(yerror, ErrorBars):
-        return yerror
-    return ErrorBars(_inputs.read_yerror(yerror, n))
+def data_of(measurement: object) -> Data:
+    """Return what an argument named `measurement` holds."""
+    if not isinstance(measurement, Measurement):
+        raise TypeError(
+            f"measurement must be a Measurement, got {type(measurement).__name__}"
+        )
+    return measurement._data
+
+
+def measurement_of(data: Data) -> Measurement:
+    """Check data that a reader has put together, and give them their public face."""
+    measurement = object.__new__(Measurement)
+    measurement._data = checked(data)
+    return measurement

@@ -1,10 +1,21 @@
 """The one place where data and a prediction become z-scores."""
 
+from typing import Protocol
+
 import numpy as np
 
 from robustcost._typing import Array, Indices
-from robustcost.measurement._errors import Errors
 from robustcost.measurement._views import Unchanged, View
+
+
+class Whitening(Protocol):
+    """Errors of any kind, as far as residuals need them."""
+
+    def standardise(self, deviations: Array) -> Array:
+        """Return independent residuals of unit variance; may overwrite the input."""
+
+    def pull_back(self, deviations: Array, gradient: Array) -> Array:
+        """Turn a gradient by those residuals into one by the deviations."""
 
 
 class Residuals:
@@ -14,7 +25,7 @@ class Residuals:
     """
 
     def __init__(
-        self, y: Array, errors: Errors, view: View, used: Indices | None = None
+        self, y: Array, errors: Whitening, view: View, used: Indices | None = None
     ) -> None:
         self.y = y
         self.errors = errors
@@ -34,12 +45,6 @@ class Residuals:
         with np.errstate(all="ignore"):
             return self.pick((self.y - expected) / self.view.error_scale(expected))
 
-    def observed_at(self, prediction: Array, deviations: Array | float = 0.0) -> Array:
-        """Invert `deviations`: return values for the points that count."""
-        expected = self.view.expected(prediction)
-        scale = self.pick(self.view.error_scale(expected))
-        return self.pick(expected) + scale * deviations
-
     def pick(self, values: Array) -> Array:
         """Return the entries of the points that count."""
         return values if self.used is None else values[..., self.used]
@@ -51,6 +56,9 @@ class Residuals:
 
     def against(self, observed: Array) -> "Residuals":
         """Return the same comparison for other values of the points that count."""
+        if self.used is None:
+            view = self.view.of_values(observed, restated=False)
+            return Residuals(observed, self.errors, view)
         return Residuals(self._spread(observed), self.errors, self.view, self.used)
 
     def _spread(self, values: Array) -> Array:

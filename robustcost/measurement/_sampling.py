@@ -2,18 +2,30 @@
 
 import math
 import numbers
-from collections.abc import Mapping
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._checks import listed, real_array
-from robustcost._typing import Array
+from robustcost._typing import Array, Indices
 from robustcost._warnings import silenced
-from robustcost.measurement._errors import Blocks, Covariance, Errors
+from robustcost.measurement._budget import BARS, Budget
+from robustcost.measurement._errors import Covariance, ErrorBars
+from robustcost.measurement._sources import Block, Source
 
 Correlations: TypeAlias = ArrayLike | Mapping[int, ArrayLike] | None
+Size: TypeAlias = tuple[int, ...]
+
+
+@runtime_checkable
+class Noise(Protocol):
+    """Anything that draws the deviations of points from their true values."""
+
+    def draw(self, rng: np.random.Generator, shape: Size = ()) -> Array:
+        """Return deviations with the points on the last axis."""
 
 
 def for_each_term(
@@ -30,7 +42,7 @@ def for_each_term(
     return [correlation.get(position) for position in range(len(takers))]
 
 
-def read_correlation(correlation: ArrayLike, n: int | None = None) -> Covariance:
+def read_full_correlation(correlation: ArrayLike, n: int | None = None) -> Covariance:
     """Return a checked and factorised correlation matrix, which may be singular."""
     matrix = real_array(correlation, "correlation")
     size = n or len(np.atleast_1d(matrix))
@@ -52,17 +64,17 @@ def read_correlation(correlation: ArrayLike, n: int | None = None) -> Covariance
 
 
 class Sampler:
-    """Draws deviations (data minus expectation) whose pulls are standard normal.
+    """Draws each source of a budget at the `truth`, as far as possible as it states.
 
-    `correlation` is the matrix of the points, or None for what the errors state, or
-    one number for all that they leave unknown. Between blocks, that number links the
-    first whitened residuals with each other, then the second, and so on.
+    `correlation` fills in what is unknown: None for independence, a matrix of the
+    points, or one number. Between blocks, that number links the first whitened
+    residuals with each other, then the second, and so on.
     """
 
-    def __init__(self, errors: Errors, correlation: ArrayLike | None) -> None:
-        self._errors, self._n = errors, errors.bars.values.shape[-1]
-        self._colour: Array | None = None
-        self._common = 0.0
+    def __init__(
+        self, budget: Budget, truth: Array, correlation: ArrayLike | None
+    ) -> None:
+        self._truth, self._common = truth, 0.0
         if correlation is not None and np.ndim(correlation) == 0:
             number = np.asarray(correlation).item()
             if not (isinstance(number, numbers.Real) and 0 <= float(number) <= 1):
@@ -71,34 +83,80 @@ class Sampler:
                     f"{correlation!r}"
                 )
             self._common = float(number)
-            if isinstance(errors, Covariance):
-                self._errors = errors.bars
         elif correlation is not None:
-            matrix = read_correlation(correlation, self._n)
-            self._colour = matrix.colour
-            if isinstance(errors, Blocks):
-                _check_agreement(matrix.matrix, errors.matrix)
+            matrix = read_full_correlation(correlation, budget.n)
+            budget = _completed(budget, truth, matrix)
+        self._budget = budget
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...] = ()) -> Array:
+    def draw(self, rng: np.random.Generator, shape: Size = ()) -> Array:
         """Return deviations with the points on the last axis."""
-        errors = self._errors
-        if self._colour is not None:
-            z = rng.standard_normal((*shape, self._colour.shape[1])) @ self._colour.T
-            return z * errors.bars.towards(z)
-        parts = errors.parts if isinstance(errors, Blocks) else [(np.s_[:], errors)]
-        common = math.sqrt(self._common) * rng.standard_normal((*shape, self._n))
-        own = math.sqrt(1 - self._common)
-        deviations = np.empty((*shape, self._n))
-        for indices, part in parts:
-            if isinstance(part, Covariance):
-                noise = rng.standard_normal((*shape, part.rank))
-                z = common[..., : part.rank] + own * noise
-                deviations[..., indices] = z @ part.colour.T
-            else:
-                noise = rng.standard_normal((*shape, part.values.shape[-1]))
-                z = common[..., :1] + own * noise
-                deviations[..., indices] = z * part.towards(z)
+        budget, truth = self._budget, self._truth
+        deviations = np.zeros((*shape, budget.n))
+        for source in budget.sources:
+            link = None if source.is_known else self._link(rng, shape)
+            deviations += self._draw_source(source, truth, link, rng, shape)
+        # The first sources of all parts are linked, then the second, and so on.
+        links: list[Array] = []
+        for k, points, source in _ranked(budget, np.arange(budget.n), 0):
+            links += [self._link(rng, shape) for _ in range(k + 1 - len(links))]
+            drawn = self._draw_source(source, truth[points], links[k], rng, shape)
+            deviations[..., points] += drawn
         return deviations
+
+    def _link(self, rng: np.random.Generator, shape: Size) -> Array:
+        return math.sqrt(self._common) * rng.standard_normal((*shape, self._budget.n))
+
+    def _draw_source(
+        self,
+        source: Source,
+        truth: Array,
+        link: Array | None,
+        rng: np.random.Generator,
+        shape: Size,
+    ) -> Array:
+        def normal(size: int, linked: slice | None) -> Array:
+            noise = rng.standard_normal((*shape, size))
+            if link is None or linked is None:
+                return noise
+            return link[..., linked] + math.sqrt(1 - self._common) * noise
+
+        n, first = len(source), slice(1)
+        if (common := source.common) is not None:
+            z = math.sqrt(1 - common) * normal(n, None)
+            z += math.sqrt(common) * normal(1, first) * source.signs(truth)
+        else:
+            z, alone = np.empty((*shape, n)), np.ones(n, dtype=bool)
+            for points, colour in source.blocks:
+                rank = colour.shape[1]
+                z[..., points] = normal(rank, slice(rank)) @ colour.T
+                alone[points] = False
+            z[..., alone] = normal(int(alone.sum()), first)
+        return z * ErrorBars(source.bars(truth)).towards(z)
+
+
+def _ranked(
+    budget: Budget, points: Indices, first: int
+) -> Iterator[tuple[int, Indices, Source]]:
+    """Yield the sources within all parts, each with its rank there and its points."""
+    for own, part in budget.parts:
+        for rank, source in enumerate(part.sources, first):
+            yield rank, points[own], source
+        yield from _ranked(part, points[own], first + len(part.sources))
+
+
+def _completed(budget: Budget, truth: Array, matrix: Covariance) -> Budget:
+    """Give the matrix to each source that is not known, and to the parts as a whole."""
+    sources = list(budget.sources)
+    open_ones = [Budget(budget.n, (s,)) for s in sources if not s.is_known]
+    if budget.parts:
+        open_ones.append(replace(budget, sources=()))
+    whole = (Block(np.arange(budget.n), matrix.colour),)
+    completed = [source for source in sources if source.is_known]
+    for own in open_ones:
+        if any(source.correlation is not None for _, source in own.entries()):
+            _check_agreement(matrix.matrix, own.matrix(truth))
+        completed.append(Source(BARS, own.bars(truth), whole))
+    return Budget(budget.n, tuple(completed))
 
 
 def _check_agreement(correlation: Array, known: Array) -> None:

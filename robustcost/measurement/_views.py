@@ -1,13 +1,14 @@
 """Ways to look at a prediction before it is compared with the data."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.measurement._errors import Covariance, ErrorBars, Errors
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,10 @@ class Shape:
     widths: Array
     integral: float
     with_norm: bool
-    error_follows_prediction: bool
-
-    @classmethod
-    def of(cls, y: Array, widths: Array, with_norm: bool, follows: bool) -> "Shape":
-        """Return the view that rescales to the integral of `y`."""
-        integral = float(y @ widths)
-        if abs(integral) <= 1e-12 * (np.abs(y) @ widths):
-            raise ValueError("y has no shape: its integral is zero")
-        return cls(widths, integral, with_norm, follows)
+    # If the error of the integral follows the prediction: where it has the stated size.
+    stated_at: float | None
+    # Whether the errors were propagated, so that they cannot move the integral.
+    is_propagated: bool
 
     @property
     def n_in(self) -> int:
@@ -45,8 +41,8 @@ class Shape:
     def error_scale(self, expected: Array) -> Array:
         """Return the factor on each point's stated error."""
         scale = np.ones_like(expected)
-        if self.error_follows_prediction:
-            scale[..., -1] = np.abs(expected[..., -1] / self.integral)
+        if self.stated_at is not None:
+            scale[..., -1] = np.abs(expected[..., -1] / self.stated_at)
         return scale
 
     def pull_back(self, y: Array, prediction: Array, gradient: Array) -> Array:
@@ -54,34 +50,37 @@ class Shape:
         norm = prediction @ self.widths
         by_shape = gradient[: self.n_in] * (self.integral / norm)
         by_norm = by_shape @ prediction / norm
-        if self.error_follows_prediction:
-            by_norm -= gradient[-1] * abs(self.integral / norm) * y[-1] / norm
+        if self.stated_at is not None:
+            by_norm -= gradient[-1] * abs(self.stated_at / norm) * y[-1] / norm
         elif self.with_norm:
             by_norm -= gradient[-1]
         result: Array = by_norm * self.widths - by_shape
         return result
 
-    def convert(self, y: Array, errors: Errors, norm_error: float | None) -> Errors:
-        """Return the errors of the shape, and of the integral if it is a point."""
-        if isinstance(errors, Covariance):
-            return Covariance(self._propagate(y, errors.matrix))
-        if not isinstance(errors, ErrorBars):
-            raise ValueError(
-                "the shape's errors depend on the unknown entries of the covariance. "
-                "Take the shape of each measurement first, and then join them."
-            )
-        if norm_error is None:
-            return errors
-        last = np.full((*errors.values.shape[:-1], 1), norm_error * abs(self.integral))
-        values = np.concatenate([errors.values, last], axis=-1)
-        return ErrorBars(values, one_sided=errors.one_sided)
+    def observe(self, prediction: Array, deviations: Array) -> Array:
+        """Return values that miss a true prediction by `deviations`."""
+        if not self.with_norm:
+            return self.expected(prediction) + deviations
+        true_norm = prediction @ self.widths
+        norm = true_norm + deviations[..., -1:]
+        shape = prediction * (norm / true_norm) + deviations[..., :-1]
+        shape *= norm / (shape @ self.widths)[..., None]
+        return np.concatenate([shape, norm], axis=-1)
 
-    def _propagate(self, y: Array, covariance: Array) -> Array:
-        jacobian = np.eye(self.n_in) - np.outer(y / self.integral, self.widths)
-        if self.with_norm:
-            jacobian = np.vstack([jacobian, self.widths])
-        propagated = jacobian @ covariance @ jacobian.T
-        return (propagated + propagated.T) / 2
+    def of_values(self, y: Array, restated: bool) -> Shape:
+        """Return the view of other values, whose errors may have been `restated`."""
+        integral = float(y[: self.n_in] @ self.widths)
+        moves = restated and self.stated_at is not None
+        stated_at = integral if moves else self.stated_at
+        return replace(self, integral=integral, stated_at=stated_at)
+
+    def with_fixed_errors(self) -> Shape:
+        """Return the view in which no error follows the prediction."""
+        return replace(self, stated_at=None)
+
+    def shapes(self) -> Iterator[tuple[Shape, int]]:
+        """Yield each shape in this view, with the index of its first point."""
+        yield self, 0
 
 
 @dataclass(frozen=True)
@@ -103,12 +102,24 @@ class Unchanged:
     def pull_back(self, y: Array, prediction: Array, gradient: Array) -> Array:
         return -gradient
 
+    def observe(self, prediction: Array, deviations: Array) -> Array:
+        return prediction + deviations
+
+    def of_values(self, y: Array, restated: bool) -> Unchanged:
+        return self
+
+    def with_fixed_errors(self) -> Unchanged:
+        return self
+
+    def shapes(self) -> Iterator[tuple[Shape, int]]:
+        yield from ()
+
 
 @dataclass(frozen=True)
 class Joined:
     """Applies one view to each consecutive stretch of a prediction."""
 
-    views: tuple["View", ...]
+    views: tuple[View, ...]
 
     @property
     def n_in(self) -> int:
@@ -118,7 +129,7 @@ class Joined:
     def n_out(self) -> int:
         return sum(view.n_out for view in self.views)
 
-    def stretches(self) -> Iterator[tuple["View", slice, slice]]:
+    def stretches(self) -> Iterator[tuple[View, slice, slice]]:
         """Yield each view with its part of the prediction and of the points."""
         i = o = 0
         for view in self.views:
@@ -140,16 +151,29 @@ class Joined:
         ]
         return np.concatenate(parts)
 
+    def observe(self, prediction: Array, deviations: Array) -> Array:
+        parts = [
+            view.observe(prediction[i], deviations[..., o])
+            for view, i, o in self.stretches()
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    def of_values(self, y: Array, restated: bool) -> Joined:
+        return Joined(
+            tuple(v.of_values(y[o], restated) for v, _, o in self.stretches())
+        )
+
+    def with_fixed_errors(self) -> Joined:
+        return Joined(tuple(view.with_fixed_errors() for view in self.views))
+
+    def shapes(self) -> Iterator[tuple[Shape, int]]:
+        for view, _, points in self.stretches():
+            yield from ((shape, points.start + first) for shape, first in view.shapes())
+
 
 View: TypeAlias = Shape | Unchanged | Joined
 
 
 def normalisation_points(view: View) -> list[int]:
     """Return the indices of the points that are integrals."""
-    if isinstance(view, Joined):
-        return [
-            points.start + index
-            for part, _, points in view.stretches()
-            for index in normalisation_points(part)
-        ]
-    return [view.n_in] if view.n_out > view.n_in else []
+    return [first + shape.n_in for shape, first in view.shapes() if shape.with_norm]

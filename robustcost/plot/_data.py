@@ -4,17 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from iminuit.cost import LeastSquares
 from matplotlib.axes import Axes
 
 from robustcost._display import with_unit
 from robustcost._typing import Array
-from robustcost.cost._base import MeasurementCost
-from robustcost.cost._iminuit import own_values
-from robustcost.inference._terms import unmasked
-from robustcost.measurement import Comparison, Measurement
-from robustcost.measurement._views import normalisation_points
+from robustcost.measurement import Comparison, Data, data_of, normalisation_points
 from robustcost.plot._axes import Panels, given_or_current, legend_entry, safe
+from robustcost.terms import PointsTerm, Term, alone
 
 _MOST_TICK_LABELS = 30
 _FEW_POINTS = 40
@@ -54,10 +50,7 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
         raise TypeError(
             f"result must come from robustcost.compare, got {type(result).__name__}"
         )
-    data = result.measurement
-    points = Points(
-        data.x, data.y, data.yerror, data.normalisation_points, *_names(data)
-    )
+    points = _points(data_of(result.measurement))
     return _draw(given_or_current(ax), points, result.expected, result.pulls)
 
 
@@ -80,7 +73,7 @@ def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
     >>> cost = rc.InvariantCost([1, 2, 3], [2.1, 4.1, 6.1], 0.2, lambda x, a: a * x)
     >>> ax = rc.plot.fit(cost, {"fit": [2.04], "theory": [1.9]})
     """
-    if not isinstance(cost, MeasurementCost | LeastSquares):
+    if not issubclass(Term.kind_of(cost), PointsTerm):
         raise TypeError(
             f"cost must be one term with x, y and errors, got {type(cost).__name__}. "
             "Of a sum, pass one term at a time: cost[0]."
@@ -89,21 +82,22 @@ def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
     sets = values if is_labelled else {"model": values}
     if not all(map(np.iterable, sets.values())):
         raise ValueError("values must be minuit.values, or map labels to such values")
-    own = {label: own_values(cost, entry) for label, entry in sets.items()}
-    expected = {label: cost.prediction(args) for label, args in own.items()}
-    pulls = {label: cost.pulls(args) for label, args in own.items()}
-    y = np.full(len(cost.y), np.nan)
-    used = unmasked(cost)
-    y[used] = cost.y[used]
-    norms = [] if isinstance(cost, LeastSquares) else normalisation_points(cost._view)
-    points = Points(cost.x, y, np.where(np.isnan(y), 0, cost.yerror), norms)
-    if isinstance(cost, MeasurementCost) and cost._source is not None:
-        points = Points(*points[:4], *_names(cost._source))
+    expected, pulls = {}, {}
+    for label, entry in sets.items():
+        term, x = alone(cost, entry)
+        assert isinstance(term, PointsTerm)
+        pulls[label] = term.pulls(x)
+        expected[label] = np.where(np.isnan(pulls[label]), np.nan, term.expected(x))
+        points = _points(term.data)
     return _draw(given_or_current(ax), points, expected, pulls)
 
 
-def _names(data: Measurement) -> tuple[Sequence[str] | None, str, str]:
-    return data.labels, ", ".join(data.x_names), with_unit(data.name, data.unit)
+def _points(data: Data) -> Points:
+    y = np.full(len(data), np.nan)
+    y[data.used] = data.y[data.used]
+    bars = np.where(np.isnan(y), 0, data.errors.bars.values)
+    names = ", ".join(data.x_names), with_unit(data.name, data.unit)
+    return Points(data.x, y, bars, normalisation_points(data.view), data.labels, *names)
 
 
 def _draw(

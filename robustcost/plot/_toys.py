@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from robustcost._typing import Array
 from robustcost.plot._axes import Panels, given_or_current, legend_entry
-from robustcost.toys import Significance
+from robustcost.toys import Significance, curves_of
 
 
 def significance(
@@ -44,11 +44,11 @@ def significance(
     by_statistic: dict[str, list[Array]] = {}
     lowest, widest = 1.0, 0.0
     for label, result in by_label.items():
-        curve, levels = result._cumulative(), result._levels()
+        statistic, curve, levels = curves_of(result)
         values, _, actual = curve
         (line,) = left.plot(values, actual, label=legend_entry(label))
         right.loglog(*levels, color=line.get_color())
-        by_statistic.setdefault(result._name, []).append(curve)
+        by_statistic.setdefault(statistic, []).append(curve)
         lowest = min(lowest, levels[0].min())
         widest = max(widest, float(np.interp(0.99, actual, values)))
 

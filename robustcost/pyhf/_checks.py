@@ -1,12 +1,15 @@
 """Checks of what comes from pyhf."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 import pyhf
+from pyhf.infer.calculators import AsymptoticCalculator
 
 from robustcost._checks import listed, real_array
 from robustcost._typing import Array
+from robustcost._warnings import warn
 
 
 def check_backend() -> None:
@@ -28,6 +31,28 @@ def check_model(model: Any, name: str) -> None:
         )
     if model.batch_size:
         raise ValueError(f"{name} is batched; build it without batch_size")
+
+
+def check_test_statistic() -> None:
+    """Warn if pyhf is applying the formulae for a bound at zero where there is none.
+
+    A model is not told the test statistic, so this looks for the calling calculator.
+    """
+    frame = inspect.currentframe()
+    while frame is not None:
+        if frame.f_code is AsymptoticCalculator.teststatistic.__code__:
+            calculator = frame.f_locals["self"]
+            lowest, _ = calculator.par_bounds[calculator.pdf.config.poi_index]
+            if calculator.test_stat == "qtilde" and lowest < 0:
+                warn(
+                    "pyhf's default test statistic needs the parameter of interest to "
+                    f"be bounded at 0, but its lower bound is {lowest:g}, so CLs is "
+                    "wrong if the best fit is negative. Give the model "
+                    f"bounds={{{calculator.pdf.config.poi_name!r}: (0, None)}}, or "
+                    "pass test_stat='q'."
+                )
+            return
+        frame = frame.f_back
 
 
 def read_data(data: Any, model: Any) -> Array:

@@ -4,31 +4,36 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import Cost
+from iminuit.cost import Cost, CostSum
 from iminuit.util import describe
 from numpy.typing import ArrayLike
-from scipy import special
 
 from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
-from robustcost.cost._counting import CountingCost
-from robustcost.cost._sums import summands
+from robustcost.cost import CostAdapter, limits_of, merged, overlap, summands
+from robustcost.measurement import Noise
 from robustcost.pyhf._checks import check_backend, check_model, read_data
-from robustcost.pyhf._parameters import limits_of, overlap, refuse_vectors
+from robustcost.pyhf._entries import Entries
+from robustcost.pyhf._parameters import refuse_vectors
 from robustcost.statistics import HUGE_COST
+from robustcost.terms import Judgement, Term, Thrower
 
 
-class HistFactoryCost(CountingCost):
+class HistFactoryCost(CostAdapter):
     """A pyhf model as an iminuit cost. Its value is pyhf's −2 ln L.
 
     It has pyhf's parameter names and bounds, and adds to other costs by name.
     The value has an arbitrary offset, so ``ndata`` is infinite, as for unbinned
     likelihoods; `goodness_of_fit` compares with the saturated model.
+
+    In a sum of several, a constraint that they share counts once, as in the combined
+    workspace. Build the fit of such a sum with `minuit`.
 
     Parameters
     ----------
@@ -55,22 +60,9 @@ class HistFactoryCost(CountingCost):
         self._names: list[str] = config.par_names
         bounds = [(float(low), float(high)) for low, high in config.suggested_bounds()]
         super().__init__(dict(zip(self._names, bounds, strict=True)), 0)
-        # For each entry of the data: its name, its Gaussian width or NaN for a count,
-        # and the parameter that it constrains.
-        self._bins = [
-            f"{channel}[{i}]"
-            for channel in config.channels
-            for i in range(config.channel_nbins[channel])
-        ]
-        widths = [math.nan] * len(self._bins)
-        self._constrained: list[int] = []
-        for name in config.auxdata_order:
-            constraint = config.param_set(name)
-            self._constrained += range(config.npars)[config.par_slice(name)]
-            is_gaussian = constraint.pdf_type == "normal"
-            no_widths = [math.nan] * constraint.n_parameters
-            widths += list(constraint.width()) if is_gaussian else no_widths
-        self._widths = np.array(widths)
+        self._entries = Entries.of(model)
+        # The entries of the data that an earlier term of a sum counts already.
+        self._repeated = np.zeros(len(self._data), dtype=bool)
 
     @property
     def model(self) -> Any:
@@ -104,10 +96,10 @@ class HistFactoryCost(CountingCost):
         **values : float
             Initial values of the sum's other parameters, or in place of pyhf's.
         """
-        cost = self if total is None else total
-        terms = summands(cost)
+        terms = merged(summands(self if total is None else total))
+        cost = CostSum(*terms) if isinstance(total, CostSum) else terms[0]
         own = [term for term in terms if isinstance(term, HistFactoryCost)]
-        if not any(term is self for term in own):
+        if not any(term._data is self._data for term in own):
             raise ValueError("total must be a sum that holds this cost: cost + other")
         new = [name for name in describe(cost) if name not in self._names]
         refuse_vectors(new, self._model.config.par_order)
@@ -117,7 +109,10 @@ class HistFactoryCost(CountingCost):
                 f"{missing} are not in the pyhf model, so they need initial values: "
                 f"minuit(total, {missing[0]}=...)"
             )
-        minuit = Minuit(cost, **starts)
+        if unknown := [name for name in values if name not in describe(cost)]:
+            raise ValueError(f"{unknown} are not among the parameters {describe(cost)}")
+        # By position, since a parameter may have the name of an option of Minuit.
+        minuit = Minuit(cost, *(starts[name] for name in describe(cost)))
         # A sum of iminuit keeps only the limits of the first term that has any.
         for name in minuit.parameters:
             minuit.limits[name] = overlap(name, limits_of(name, terms))
@@ -128,34 +123,84 @@ class HistFactoryCost(CountingCost):
 
     def _evaluate(self, args: Sequence[Any]) -> float:
         check_backend()
-        value = -2 * self._model.logpdf(np.ravel(args), self._data).item()
+        values = np.ravel(args)
+        value = -2 * self._model.logpdf(values, self._data).item()
+        if self._repeated.any():
+            value += 2 * self._entries.log_constraints(
+                values, self._data, self._repeated
+            )
         return value if abs(value) < HUGE_COST else HUGE_COST
 
     def _degrees_of_freedom(self) -> float:
         return math.inf
 
-    def _against_saturated(
-        self, values: Array, free: Flags
-    ) -> tuple[float, int, Array]:
-        data, expected = self._data, self._model.expected_data(values)
-        with np.errstate(invalid="ignore"):
-            of_counts = 2 * special.kl_div(data, expected)
-        of_gaussians = ((data - expected) / self._widths) ** 2
-        deviances = np.where(np.isnan(self._widths), of_counts, of_gaussians)
-        pulls = np.sign(data - expected) * np.sqrt(np.maximum(deviances, 0))
+    def _following(self, earlier: Sequence[Any]) -> Self:
+        repeated = np.zeros_like(self._repeated)
+        for other in earlier:
+            if isinstance(other, HistFactoryCost):
+                shared = self._entries.shared_with(other._entries)
+                for own, theirs in shared:
+                    repeated[own] = True
+                    # Toys redraw each copy, and only the first one counts.
+                    if not (self._repeated[own] or other._repeated[theirs]):
+                        self._check_agreement(own, other, theirs)
+        if np.array_equal(repeated, self._repeated):
+            return self
+        follower = copy.copy(self)
+        follower._repeated = repeated
+        return follower
+
+    def _check_agreement(self, own: int, other: HistFactoryCost, theirs: int) -> None:
+        first = other._entries.constraint(theirs, other._data)
+        second = self._entries.constraint(own, self._data)
+        if not first.agrees_with(second):
+            raise ValueError(
+                f"two HistFactory models contradict each other in the "
+                f"{self._entries.names[own]}: {first} in one, and {second} in the "
+                "other. If these are different parameters, give them different names, "
+                "as with workspace.rename(modifiers=...)."
+            )
+
+
+class HistFactoryTerm(Term, kind=HistFactoryCost):
+    """Counts and constraints, against the saturated model."""
+
+    cost: HistFactoryCost
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        return self.cost.fixed
+
+    @property
+    def deviance_residuals(self) -> Callable[[Array], Array] | None:
+        return None if self.is_called else self._own_pulls
+
+    def judge(self, x: Array, free: Flags) -> Judgement:
+        cost, expected = self.cost, self._expected(x)
+        entries, data = cost._entries, cost._data
         # The constraint of a fixed parameter is a constant, and an empty bin is none.
-        counted = np.append(np.ones(len(self._bins), bool), free[self._constrained])
-        counted &= (expected != 0) | (data != 0) | ~np.isnan(self._widths)
-        total = float(deviances[counted].sum())
-        return total, int(counted.sum()), np.where(counted, pulls, np.nan)
+        counted = entries.depend_on(free[self.indices]) & ~cost._repeated
+        counted &= (expected != 0) | (data != 0) | ~entries.is_count
+        pulls = np.where(counted, entries.pulls(data, expected), np.nan)
+        return Judgement(
+            float(np.sum(pulls[counted] ** 2)), float(counted.sum()), pulls
+        )
 
-    def _name_of_bin(self, index: int) -> str:
-        constraints = [f"constraint of {self._names[i]}" for i in self._constrained]
-        return [*self._bins, *constraints][index]
+    def where(self, index: int, names: Sequence[str]) -> str:
+        return self.cost._entries.names[index]
 
-    def _toy(self, values: Array, rng: np.random.Generator) -> Self:
-        expected, is_count = self._model.expected_data(values), np.isnan(self._widths)
-        toy = copy.copy(self)
-        toy._data = expected + self._widths * rng.standard_normal(len(expected))
-        toy._data[is_count] = rng.poisson(expected[is_count])
+    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+        self.refuse_correlation(correlation)
+        return partial(self._throw, self._expected(truth))
+
+    def _expected(self, x: Array) -> Array:
+        return np.asarray(self.cost.model.expected_data(x[self.indices]))
+
+    def _own_pulls(self, x: Array) -> Array:
+        cost = self.cost
+        return cost._entries.pulls(cost._data, self._expected(x))[~cost._repeated]
+
+    def _throw(self, expected: Array, rng: np.random.Generator) -> HistFactoryCost:
+        toy = copy.copy(self.cost)
+        toy._data = toy._entries.draw(expected, rng)
         return toy

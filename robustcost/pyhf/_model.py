@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,22 +11,26 @@ from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
-from robustcost._typing import Array, Indices
+from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.cost._base import MeasurementCost
-from robustcost.cost._other_data import data_at, snapshot, value_for
-from robustcost.cost._robust import RobustCost
-from robustcost.cost._sums import summands
-from robustcost.measurement._sampling import Correlations, Sampler, for_each_term
-from robustcost.pyhf._checks import check_backend, check_model, read_data
+from robustcost.cost import summands
+from robustcost.measurement import Correlations, for_each_term
+from robustcost.pyhf._checks import (
+    check_backend,
+    check_model,
+    check_test_statistic,
+    read_data,
+)
 from robustcost.pyhf._parameters import Bounds, Config
+from robustcost.terms import MeasuredTerm, Term
 
 
-class _Term(NamedTuple):
-    cost: MeasurementCost
-    parameters: Indices
+class _Part(NamedTuple):
+    """One cost, its stretch of the data vector, and the correlation of its toys."""
+
+    term: MeasuredTerm
     points: slice
-    sampler: Sampler
+    correlation: ArrayLike | None
 
 
 class Sampling(NamedTuple):
@@ -89,16 +94,16 @@ class RobustModel:
         correlation: Correlations = None,
     ) -> None:
         check_backend()
-        terms = _read_costs(costs)
+        costs = _read_costs(costs)
         self._histfactory, self._n_own, self._n_binned = histfactory, 0, 0
         if histfactory is not None:
             check_model(histfactory, "histfactory")
             base = histfactory.config
             self._n_own, self._n_binned = base.npars, base.nmaindata + base.nauxdata
             poi_name = base.poi_name if poi_name is None else poi_name
-        elif not terms:
+        elif not costs:
             raise ValueError("costs is empty, and there is no histfactory model")
-        self._config = Config(terms, histfactory, init or {}, bounds or {})
+        self._config = Config(costs, histfactory, init or {}, bounds or {})
         self._config.set_poi(poi_name)
         if poi_name is None:
             raise ValueError(
@@ -106,17 +111,17 @@ class RobustModel:
                 f"{self._config.par_order}"
             )
 
-        self._terms: list[_Term] = []
-        self._n_data, names = self._n_binned, self._config.par_names
-        takers = [isinstance(cost, RobustCost) for cost in terms]
-        for cost, own in zip(terms, for_each_term(correlation, takers), strict=True):
-            start, self._n_data = self._n_data, self._n_data + len(cost._used)
-            indices = np.array([names.index(name) for name in describe(cost)])
-            sampler = Sampler(cost._active_errors(), own)
-            self._terms.append(
-                _Term(cost, indices, slice(start, self._n_data), sampler)
-            )
-            _warn_unless_asymptotic(cost)
+        names = self._config.par_names
+        terms = [_term_of(cost, position, names) for position, cost in enumerate(costs)]
+        takers = [term.doubts_correlation for term in terms]
+        self._parts: list[_Part] = []
+        self._n_data = self._n_binned
+        for term, own in zip(terms, for_each_term(correlation, takers), strict=True):
+            start, self._n_data = self._n_data, self._n_data + len(term.data.used)
+            self._parts.append(_Part(term, slice(start, self._n_data), own))
+            # A wrong correlation should fail now, and not among the toys.
+            term.sampler_at(term.data.y[term.data.used], own)
+            _warn_unless_asymptotic(term)
 
     @property
     def config(self) -> Any:
@@ -131,7 +136,7 @@ class RobustModel:
         data : array-like, optional
             The HistFactory model's main and auxiliary data, if there is one.
         """
-        parts = [term.cost._y[term.cost._used] for term in self._terms]
+        parts = [term.data.y[term.data.used] for term, _, _ in self._parts]
         if self._histfactory is not None:
             parts.insert(0, read_data([] if data is None else data, self._histfactory))
         elif data is not None and np.size(data):
@@ -140,16 +145,11 @@ class RobustModel:
 
     def logpdf(self, pars: ArrayLike, data: ArrayLike) -> Array:
         """Return ln L, of shape (1,)."""
-        values, observed = self._read_pars(pars), np.asarray(data, dtype=float)
-        if observed.shape != (self._n_data,):
-            raise ValueError(
-                f"data has shape {observed.shape}, but needs {self._n_binned} values "
-                f"of the HistFactory model and {self._n_data - self._n_binned} robust "
-                "points. Build it with model.observed(data)."
-            )
+        values, observed = self._read_pars(pars), self._read_observed(data)
         total = 0.0
-        for cost, parameters, points, _ in self._terms:
-            total += value_for(cost, observed[points], values[parameters].tolist())
+        for term, points, _ in self._parts:
+            args = values[term.indices].tolist()
+            total += term.evaluator.value_for(observed[points], args)
         if self._histfactory is None:
             return np.array([-total / 2])
         # The model's own logpdf would only repeat the checks above.
@@ -158,8 +158,9 @@ class RobustModel:
 
     def expected_data(self, pars: ArrayLike) -> Array:
         """Return the data vector without fluctuations: the Asimov data."""
+        check_test_statistic()
         values = self._read_pars(pars)
-        parts = [data_at(t.cost, values[t.parameters].tolist()) for t in self._terms]
+        parts = [term.true_values(values) for term, _, _ in self._parts]
         if self._histfactory is not None:
             parts.insert(0, self._histfactory.expected_data(values[: self._n_own]))
         return np.concatenate(parts)
@@ -170,19 +171,30 @@ class RobustModel:
         Like pyhf's toys, they follow ``numpy.random.seed``.
         """
         values = self._read_pars(pars).copy()
+        samplers = [term.sampler(values, own) for term, _, own in self._parts]
 
         def sample(sample_shape: tuple[int, ...] = ()) -> Array:
             shape, parts = tuple(sample_shape), []
             if self._histfactory is not None:
                 pdf = self._histfactory.make_pdf(values[: self._n_own])
                 parts.append(pdf.sample(shape))
-            for cost, parameters, _, sampler in self._terms:
+            for (term, _, _), sampler in zip(self._parts, samplers, strict=True):
                 seed = np.random.randint(2**31, size=4)  # noqa: NPY002
                 deviations = sampler.draw(np.random.default_rng(seed), shape)
-                parts.append(data_at(cost, values[parameters].tolist(), deviations))
+                parts.append(term.observed(values, deviations))
             return np.concatenate(parts, axis=-1)
 
         return Sampling(sample)
+
+    def _read_observed(self, data: ArrayLike) -> Array:
+        observed = np.asarray(data, dtype=float)
+        if observed.shape != (self._n_data,):
+            raise ValueError(
+                f"data has shape {observed.shape}, but needs {self._n_binned} values "
+                f"of the HistFactory model and {self._n_data - self._n_binned} robust "
+                "points. Build it with model.observed(data)."
+            )
+        return observed
 
     def _read_pars(self, pars: ArrayLike) -> Array:
         check_backend()
@@ -195,29 +207,38 @@ class RobustModel:
         return values
 
 
-def _read_costs(costs: Any) -> list[MeasurementCost]:
+def _read_costs(costs: Any) -> list[Any]:
     listed = costs if isinstance(costs, Sequence) else [costs]
     terms = [term for cost in listed for term in summands(cost)]
     for position, cost in enumerate(terms):
-        if not isinstance(cost, MeasurementCost):
+        if not issubclass(Term.kind_of(cost), MeasuredTerm):
             raise TypeError(
                 f"costs[{position}] is a {type(cost).__name__}, but must be an "
                 "InvariantCost, a FittedCost or, for least squares, a MahalanobisCost"
             )
         if not cost.npar:
             raise ValueError(f"costs[{position}] has no named parameters: pass name=")
-    return [snapshot(cost) for cost in terms]
+    return terms
 
 
-def _warn_unless_asymptotic(cost: MeasurementCost) -> None:
-    if not isinstance(cost, RobustCost):
-        return
-    is_single = cost._block_sizes == (1,)
-    if (cost.df is None and not is_single) or (cost.df or 1) > 1:
+def _term_of(cost: Any, position: int, names: list[str]) -> MeasuredTerm:
+    """Return the term of a checked copy, which changes to the cost leave alone."""
+    indices = np.array([names.index(name) for name in describe(cost)])
+    term = Term.kind_of(cost)(cost, position, indices, False, 1.0)
+    assert isinstance(term, MeasuredTerm)
+    term = replace(term, cost=term.with_data(term.data))
+    _ = term.evaluator
+    return term
+
+
+def _warn_unless_asymptotic(term: Term) -> None:
+    is_single = term.block_sizes == (1,)
+    if term.is_robust and ((term.df is None and not is_single) or (term.df or 1) > 1):
         warn(
-            f"pyhf's asymptotic formulae do not hold for a cost with df={cost.df}: "
-            "hypotest and upper_limit can exclude the truth too often. Use df=1, or "
-            "HistFactoryCost with robustcost.interval, or toys with a correlation."
+            f"pyhf's asymptotic formulae do not hold for a cost with df={term.df}: "
+            "hypotest and upper_limit can exclude the truth too often. They hold for "
+            "any df in model.sharpened(data). Or use df=1, or HistFactoryCost with "
+            "robustcost.interval."
         )
-    if not cost.smooth and not is_single:
+    if term.has_kinks and not is_single:
         warn("pyhf's optimisers cannot minimise a cost with smooth=False. Drop it.")

@@ -1,17 +1,16 @@
 """Merging the parameters of a HistFactory model and of costs, by name."""
 
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from iminuit.util import describe
 from pyhf.parameters import unconstrained
 
 from robustcost._checks import real_number
-from robustcost.cost._sums import parameters_of
+from robustcost.cost import Range, limits_of, overlap
 
 Bounds: TypeAlias = tuple[float | None, float | None]
-Range: TypeAlias = tuple[float, float]
 
 
 class Config:
@@ -150,22 +149,6 @@ def refuse_vectors(new_names: list[str], parameter_sets: Container[str]) -> None
             f"{vectors} are vectors in the HistFactory model. Name a component in the "
             f"cost instead: name=['{vectors[0]}[0]', ...]"
         )
-
-
-def limits_of(name: str, costs: Iterable[Any]) -> list[Range]:
-    """Return the limits that each cost puts on a parameter."""
-    found = (parameters_of(cost).get(name) for cost in costs)
-    return [limits for limits in found if limits is not None]
-
-
-def overlap(name: str, ranges: list[Range]) -> Range:
-    """Return what several bounds of one parameter have in common."""
-    low = max((pair[0] for pair in ranges), default=-math.inf)
-    high = min((pair[1] for pair in ranges), default=math.inf)
-    if low > high or (low == high and not any(a == b for a, b in ranges)):
-        spelled = " and ".join(f"({a:g}, {b:g})" for a, b in ranges)
-        raise ValueError(f"the bounds of {name!r} contradict each other: {spelled}")
-    return low, high
 
 
 def _read_bounds(pair: Any, name: str) -> Range:

@@ -16,9 +16,8 @@ from robustcost._display import Table, Tabular
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.inference._fit import Fit
-from robustcost.inference._threshold import read_cl
-from robustcost.measurement._sampling import Correlations
+from robustcost.inference import Fit, read_cl
+from robustcost.measurement import Correlations
 from robustcost.toys._chunks import Seed, run_in_chunks
 from robustcost.toys._fits import METHODS, Setup, ToyFits
 from robustcost.toys._significance import binomial_error
@@ -144,7 +143,7 @@ def coverage(
         raise TypeError(f"cost must be an iminuit cost or a sum of them, got {cost!r}")
     n_toys, logp = whole_number(n_toys, "n_toys"), read_cl(cl)
     setup = Setup.of(cost, truth, limits or {}, fixed)
-    fit = Fit.at_values(setup.minuit(cost))
+    fit = Fit.at_values(setup.minuit(setup.cost))
     chosen = (
         np.array(fit.names)[fit.free].tolist() if parameters is None else parameters
     )

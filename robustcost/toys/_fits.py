@@ -13,13 +13,11 @@ from iminuit.util import describe
 from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
-from robustcost.cost._counting import CountingCost
-from robustcost.cost._sums import summands
-from robustcost.inference import interval
-from robustcost.inference._threshold import read_cl
+from robustcost.cost import Range, limits_of, merged, needs_array, overlap, summands
+from robustcost.inference import interval, read_cl
 from robustcost.search import NoMinimumError
 from robustcost.statistics import normal_quantile
-from robustcost.toys._throwers import Thrower
+from robustcost.terms import Thrower, terms_of_cost
 
 METHODS = ("hesse", "minos", "interval")
 
@@ -28,6 +26,7 @@ METHODS = ("hesse", "minos", "interval")
 class Setup:
     """How each toy's Minuit starts."""
 
+    cost: Cost
     truth: Array
     one_array: bool
     limits: dict[str, Any]
@@ -45,14 +44,22 @@ class Setup:
         values = np.atleast_1d(real_array(truth, "truth"))
         if values.ndim > 1 or (len(names) > 1 and len(values) != len(names)):
             raise ValueError(f"truth has shape {values.shape}, but cost needs {names}")
+        if isinstance(cost, CostSum):
+            cost = CostSum(*merged(summands(cost)))
+        one_array = len(names) == 1 and (
+            len(values) > 1 or needs_array(cost, values[0])
+        )
         held = (fixed,) if isinstance(fixed, str) else tuple(fixed)
-        for term in summands(cost):
-            held += term.fixed if isinstance(term, CountingCost) else ()
-        return cls(values, len(names) == 1 < len(values), dict(limits), held)
+        for term in terms_of_cost(cost, len(values), one_array):
+            held += term.fixed
+        return cls(cost, values, one_array, dict(limits), held)
 
     def minuit(self, cost: Cost) -> Minuit:
         starts: Any = [self.truth] if self.one_array else self.truth
         minuit = Minuit(cost, *starts)
+        # A sum of iminuit keeps only the limits of the first term that has any.
+        for name in set(minuit.parameters) & set(describe(cost)):
+            minuit.limits[name] = overlap(name, limits_of(name, summands(cost)))
         for argument, names in ("limits", self.limits), ("fixed", self.fixed):
             if unknown := set(names) - set(minuit.parameters):
                 raise ValueError(
@@ -60,7 +67,9 @@ class Setup:
                     f"{list(minuit.parameters)}"
                 )
         for name, limit in self.limits.items():
+            stated: Range = minuit.limits[name]
             minuit.limits[name] = limit
+            minuit.limits[name] = overlap(name, [stated, minuit.limits[name]])
         for name in self.fixed:
             minuit.fixed[name] = True
         if not np.array_equal(np.array(minuit.values), self.truth):
@@ -83,7 +92,7 @@ class ToyFits:
         n_invalid = 0
         with silenced():
             for toy in range(size):
-                terms = [thrower.throw(rng) for thrower in self.throwers]
+                terms = [throw(rng) for throw in self.throwers]
                 cost = terms[0] if len(terms) == 1 else CostSum(*terms)
                 minuit = self.setup.minuit(cost).migrad()
                 n_invalid += not minuit.valid

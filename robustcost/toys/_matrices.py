@@ -4,7 +4,7 @@ import numpy as np
 
 from robustcost._checks import real_number, whole_number
 from robustcost._typing import Array
-from robustcost.measurement._sampling import read_correlation
+from robustcost.measurement import read_full_correlation
 
 
 def equal_correlations(n: int, rho: float) -> Array:
@@ -39,7 +39,7 @@ def _by_distance(bands: Array, rho: float) -> Array:
     index = np.arange(len(bands) + 1)
     matrix = np.append(1.0, bands)[np.abs(index - index[:, None])]
     try:
-        return read_correlation(matrix).matrix
+        return read_full_correlation(matrix).matrix
     except ValueError:
         raise ValueError(
             f"rho={rho!r} gives no valid correlation matrix of {len(matrix)} points: "

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,7 @@ from robustcost._checks import read_only, real_array, whole_number
 from robustcost._display import Table, Tabular
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.measurement._errors import Covariance
-from robustcost.measurement._inputs import read_each
-from robustcost.measurement._sampling import read_correlation
+from robustcost.measurement import Covariance, read_each, read_full_correlation
 from robustcost.statistics import Mahalanobis, Statistic, check_statistic
 from robustcost.toys._chunks import Seed, run_in_chunks
 
@@ -65,18 +63,6 @@ class Significance(Tabular):
     def _fraction(self, levels: Array) -> Any:
         return np.searchsorted(self._logpvalues, np.log(levels), "right") / self.n_toys
 
-    def _levels(self) -> tuple[Array, Array]:
-        """Return assumed and actual levels, as far as the toys resolve them."""
-        lowest = min(_FEWEST_TOYS_IN_TAIL / self.n_toys, 0.1)
-        levels = np.geomspace(lowest, 1, _CURVE_POINTS)
-        return levels, self._fraction(levels)
-
-    def _cumulative(self) -> Array:
-        """Return values of the statistic, and their assumed and actual CDF."""
-        values, logp = self._curve
-        above = np.searchsorted(self._logpvalues, logp) / self.n_toys
-        return np.array([values, -np.expm1(logp), 1 - above])
-
     def _table(self) -> Table:
         levels = [p for p in _LEVELS_SHOWN if p * self.n_toys >= _FEWEST_TOYS_IN_TAIL]
         rows = [
@@ -85,6 +71,26 @@ class Significance(Tabular):
         ]
         title = f"significance levels of {self._name} in {self.n_toys} toys"
         return Table(title, ["assumed", "actual", "error"], rows)
+
+
+class Curves(NamedTuple):
+    """What a picture of a `Significance` shows."""
+
+    statistic: str
+    # Values of the statistic, and their assumed and actual CDF.
+    cumulative: Array
+    # Assumed and actual levels, as far as the toys resolve them.
+    levels: tuple[Array, Array]
+
+
+def curves_of(result: Significance) -> Curves:
+    """Return the curves of a result."""
+    values, logp = result._curve
+    above = np.searchsorted(result._logpvalues, logp) / result.n_toys
+    lowest = min(_FEWEST_TOYS_IN_TAIL / result.n_toys, 0.1)
+    levels = np.geomspace(lowest, 1, _CURVE_POINTS)
+    cumulative = np.array([values, -np.expm1(logp), 1 - above])
+    return Curves(result._name, cumulative, (levels, result._fraction(levels)))
 
 
 def binomial_error(fraction: Any, n: int) -> Any:
@@ -138,7 +144,7 @@ def significance(
     if transform is not None and not callable(transform):
         raise TypeError(f"transform must be a function of toys, got {transform!r}")
     n_toys = whole_number(n_toys, "n_toys")
-    matrix = read_correlation(correlation)
+    matrix = read_full_correlation(correlation)
     means = read_each(shift, len(matrix.matrix), "shift")
     if not np.isfinite(means).all():
         raise ValueError("shift holds NaN or infinity")

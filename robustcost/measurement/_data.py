@@ -1,0 +1,170 @@
+"""The one immutable object behind a `Measurement` and behind every cost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from robustcost._typing import Array, Indices
+from robustcost.measurement._budget import Budget
+from robustcost.measurement._errors import Blocks, Covariance, ErrorBars, Errors
+from robustcost.measurement._views import Joined, Unchanged, View
+
+Name = TypeVar("Name", str, tuple[str, ...])
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Points, their errors, and how a prediction is viewed; change it by `replace`."""
+
+    x: Array
+    y: Array
+    # What the paper's statistics use.
+    errors: Errors
+    view: View
+    # The rows, or flattened bins, of the source that the points came from.
+    rows: Indices
+    source_shape: tuple[int, ...]
+    # The errors one by one, where that says more than `errors` does.
+    sources: Budget | None = None
+    # The points that a cost's mask leaves, in order; None for all.
+    mask: Indices | None = None
+    edges: Array | None = None
+    name: str = ""
+    unit: str = ""
+    x_names: tuple[str, ...] = ()
+    labels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, x: Array, y: Array, errors: Errors) -> Data:
+        """Return bare points."""
+        return cls(x, y, errors, Unchanged(len(y)), np.arange(len(y)), (len(y),))
+
+    @classmethod
+    def join(cls, members: Sequence[Data]) -> Data:
+        """Put data in a row, with the names that all of them share."""
+        y = np.concatenate([m.y for m in members])
+        x = np.concatenate([m.x for m in members], axis=-1)
+        edges = [m.edges for m in members if m.edges is not None]
+        labels = [text for m in members for text in m.labels or [""] * m.view.n_in]
+        is_plain = all(m.is_plain for m in members)
+        has_sources = any(m.sources is not None for m in members)
+        return cls(
+            x,
+            y,
+            Blocks.join([m.errors for m in members]),
+            Unchanged(len(y)) if is_plain else Joined(tuple(m.view for m in members)),
+            rows=np.arange(x.shape[-1]),
+            source_shape=x.shape[-1:],
+            sources=Budget.join([m.budget for m in members]) if has_sources else None,
+            edges=np.concatenate(edges, -1) if len(edges) == len(members) else None,
+            name=_shared([m.name for m in members], ""),
+            unit=_shared([m.unit for m in members], ""),
+            x_names=_shared([m.x_names for m in members], ()),
+            labels=tuple(labels) if any(labels) else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a prediction is compared as it is, and not as a shape."""
+        return isinstance(self.view, Unchanged)
+
+    @property
+    def used(self) -> Indices:
+        """The points that count."""
+        return np.arange(len(self)) if self.mask is None else self.mask
+
+    @property
+    def budget(self) -> Budget:
+        """The error sources of the points that count."""
+        if self.sources is None:
+            return Budget.of(self.pick(self.errors))
+        return self.sources if self.mask is None else self.sources.select(self.mask)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether there is a full `covariance`."""
+        if isinstance(self.errors, Covariance):
+            return True
+        return self.is_plain and self.sources is not None and self.sources.is_known
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """The covariance of all points, with relative sizes taken from y."""
+        if isinstance(self.errors, Covariance):
+            return self.errors
+        if self.sources is not None and self.is_known:
+            return self.sources.covariance(self.y)
+        raise ValueError(
+            f"a Mahalanobis distance needs a full covariance, but {self._lack()}"
+        )
+
+    def pick(self, errors: Errors) -> Errors:
+        """Return the errors of the points that count, from those of all."""
+        return errors if self.mask is None else errors.select(self.mask)
+
+    def select(self, points: Indices) -> Data:
+        """Return some of the points of data that are no shape."""
+        return replace(
+            self,
+            x=self.x[..., points],
+            y=self.y[points],
+            errors=self.errors.select(points),
+            view=Unchanged(len(points)),
+            rows=self.rows[points],
+            sources=self.sources and self.sources.select(points),
+            edges=None if self.edges is None else self.edges[..., points],
+            labels=self.labels and tuple(self.labels[i] for i in points),
+        )
+
+    def copy(self) -> Data:
+        """Return the same data in arrays of their own, which may then be lent out."""
+        errors = self.errors
+        if isinstance(errors, ErrorBars):
+            errors = ErrorBars(errors.values.copy(), one_sided=errors.one_sided)
+        return replace(self, x=self.x.copy(), y=self.y.copy(), errors=errors)
+
+    def observe(self, prediction: Array, deviations: Array) -> Array:
+        """Return y for a true prediction, and deviations of the points that count."""
+        spread = np.zeros((*deviations.shape[:-1], len(self)))
+        spread[..., self.used] = deviations
+        return self.view.observe(prediction, spread)
+
+    def remeasured(self, prediction: Array, deviations: Array) -> Data:
+        """Return what an experiment would publish that `observe`s so."""
+        y, errors = self.observe(prediction, deviations), self.errors
+        if self.sources is not None and self.sources.has_relative:
+            before, after = (self.sources.bars(values) for values in (self.y, y))
+            ratios = np.divide(after, before, out=np.ones_like(after), where=before > 0)
+            errors = errors.scaled(ratios)
+        view = self.view.of_values(y, restated=True)
+        return replace(self, y=y, errors=errors, view=view)
+
+    def _lack(self) -> str:
+        if self.sources is not None and self.sources.is_itemised:
+            entries = self.sources.entries()
+            if labels := sorted({s.label for _, s in entries if not s.is_known}):
+                return (
+                    f"the correlation of {labels} is unknown. Use the invariant or the "
+                    "fitted statistic and `sharpen`, or state it with `assume`."
+                )
+            if self.sources.is_known:
+                return "a shape has none. Call `assume` before you take the shape."
+        is_bare = isinstance(self.errors, ErrorBars)
+        return (
+            f"the measurement has {'only error bars' if is_bare else 'unknown entries'}"
+            ". Use the invariant or the fitted statistic, or, for points known to be "
+            "independent, pass covariance=np.diag(yerror**2)."
+        )
+
+
+def _shared(names: Sequence[Name], none: Name) -> Name:
+    given = {name for name in names if any(name)}
+    return given.pop() if len(given) == 1 else none

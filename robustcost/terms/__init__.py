@@ -1,0 +1,19 @@
+"""Any summand of a Minuit's cost as one `Term`; only here does its kind matter."""
+
+# Importing a kind of term registers it.
+from robustcost.terms import _binned, _squares  # noqa: F401
+from robustcost.terms._measured import MeasuredTerm
+from robustcost.terms._points import PointsTerm
+from robustcost.terms._split import alone, terms_of, terms_of_cost
+from robustcost.terms._term import Judgement, Term, Thrower
+
+__all__ = [
+    "Judgement",
+    "MeasuredTerm",
+    "PointsTerm",
+    "Term",
+    "Thrower",
+    "alone",
+    "terms_of",
+    "terms_of_cost",
+]
