@@ -61,7 +61,7 @@ def assemble(table: RawTable, variable: Dependent) -> Matrix:
     # Some tables pad their other triangle with zeros.
     if not (np.triu(values, 1).any() and np.tril(values, -1).any()):
         values = values + values.T - np.diag(np.diag(values))
-    unread = np.flatnonzero(~np.isfinite(elements))
+    unread = np.flatnonzero(~np.isfinite(elements)).tolist()
     return Matrix(keys, values, list(dict.fromkeys(variable.values[k] for k in unread)))
 
 
