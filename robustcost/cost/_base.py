@@ -19,9 +19,9 @@ from robustcost.cost._holder import DataHolder
 from robustcost.cost._iminuit import own_values
 from robustcost.cost._model import (
     checked_jacobian,
-    checked_prediction,
     model_parameters,
     needs_array,
+    predicted,
 )
 from robustcost.cost._visualize import Drawn, draw_cost
 from robustcost.measurement import Data, Errors, normalisation_points, refuse
@@ -81,8 +81,9 @@ class MeasurementCost(DataHolder, CostAdapter):
             Parameter values, here and in the other methods. From a mapping, or from
             the ``minuit.values`` of a sum, the cost picks its own by name.
         """
-        output, view = self._model(self._data.x, *self._packed(args)), self._data.view
-        return np.array(view.expected(checked_prediction(output, view.n_in)))
+        data = self._data
+        output = predicted(self._model, data.x, self._packed(args), data.units.y)
+        return np.array(data.view.expected(output))
 
     def pulls(self, args: Sequence[float]) -> Array:
         """Return (y − prediction) / error bar for each point, and NaN if masked."""
@@ -90,11 +91,15 @@ class MeasurementCost(DataHolder, CostAdapter):
 
     def statistic(self, args: Sequence[float]) -> float:
         """Return the exact statistic; infinity where the model is not finite."""
-        return self._ready().statistic(self._packed(args))
+        ready, packed = self._ready(), self._packed(args)
+        ready.warn_of_misses(packed)
+        return ready.statistic(packed)
 
     def pvalue(self, args: Sequence[float]) -> float:
         """Return the exact statistic's p-value, with nothing taken off for a fit."""
-        return math.exp(self._ready().logpvalue(self._packed(args)))
+        ready, packed = self._ready(), self._packed(args)
+        ready.warn_of_misses(packed)
+        return math.exp(ready.logpvalue(packed))
 
     def visualize(
         self, args: Sequence[float], model_points: int | Sequence[float] = 0
@@ -116,7 +121,7 @@ class MeasurementCost(DataHolder, CostAdapter):
         packed = self._packed(args)
 
         def curve(x: Array) -> Array:
-            return checked_prediction(self._model(x, *packed), len(x))
+            return predicted(self._model, x, packed, self._data.units.y)
 
         data = self._data
         positions = data.x if data.view.n_in == len(data) else None
@@ -136,7 +141,7 @@ class MeasurementCost(DataHolder, CostAdapter):
             raise ValueError("no gradient is available: pass grad= to the cost")
         ready = self._ready()
         prediction, n_parameters = ready.predict(args), sum(map(np.size, args))
-        output = self._model_grad(ready.x, *args)
+        output = self._model_grad(ready.x.copy(), *args)
         jacobian = checked_jacobian(output, n_parameters, len(prediction))
         _, by_residuals = ready.objective.value_and_gradient(ready.compare(prediction))
         if not by_residuals.any():
@@ -151,7 +156,9 @@ class MeasurementCost(DataHolder, CostAdapter):
         values = tuple(own_values(self, args)) if np.iterable(args) else (args,)
         if self.npar == 1 and values and np.ndim(values[0]) == 0:
             x = self._data.x
-            if len(values) > 1 or needs_array(lambda p: self._model(x, p), values[0]):
+            if len(values) > 1 or needs_array(
+                lambda p: self._model(x.copy(), p), values[0]
+            ):
                 return (np.array(values),)
         if self.npar and len(values) != self.npar:
             raise ValueError(

@@ -7,8 +7,15 @@ from typing import Any
 import numpy as np
 
 from robustcost._typing import Array, Model
-from robustcost.cost._model import checked_prediction
-from robustcost.measurement import Data, Errors, Residuals, Unchanged, Whitening
+from robustcost.cost._model import predicted
+from robustcost.measurement import (
+    Data,
+    Errors,
+    Residuals,
+    Unchanged,
+    Whitening,
+    warn_of_misses,
+)
 from robustcost.statistics import Objective, Statistic
 
 
@@ -36,14 +43,14 @@ class Evaluator:
         else:
             # The integral of a shape runs over all bins, masked or not.
             self.compare = Residuals(data.y, whitening, data.view, used)
-        self._n = self.x.shape[-1]
+        self._n, self._unit = self.x.shape[-1], data.units.y
 
     def predict(self, args: Sequence[Any]) -> Array:
         """Return the model's output at `x`, before any rescaling."""
-        return checked_prediction(self.model(self.x, *args), self._n)
+        return predicted(self.model, self.x, args, self._unit)
 
     def value(self, args: Sequence[Any]) -> float:
-        prediction = checked_prediction(self.model(self.x, *args), self._n)
+        prediction = predicted(self.model, self.x, args, self._unit)
         return self.objective.value(self.compare(prediction))
 
     def value_for(self, observed: Array, args: Sequence[Any]) -> float:
@@ -71,6 +78,13 @@ class Evaluator:
         with np.errstate(divide="ignore", invalid="ignore"):
             pulls[self.data.used] = self.errors.bars.standardise(self.deviations(args))
         return pulls
+
+    def warn_of_misses(self, args: Sequence[Any]) -> None:
+        """Warn if the model misses where a singular covariance does not count it."""
+        if sum(self.errors.ranks) < len(self.data.used):
+            warn_of_misses(
+                self.errors, self.data.y[self.data.used], self.deviations(args)
+            )
 
     def statistic(self, args: Sequence[Any]) -> float:
         z = self.residuals(args)

@@ -53,7 +53,8 @@ class DataHolder(abc.ABC):
 
     @x.setter
     def x(self, value: ArrayLike) -> None:
-        self._hold(replace(self._data, x=read_x(value, self._data.view.n_in)))
+        data = self._data
+        self._hold(replace(data, x=read_x(value, data.view.n_in, data.units.x)))
 
     @property
     def y(self) -> Array:
@@ -63,7 +64,8 @@ class DataHolder(abc.ABC):
     @y.setter
     def y(self, value: ArrayLike) -> None:
         self._refuse_unless(self._data.is_plain, "y")
-        self._hold(replace(self._data, y=read_each(value, len(self._data), "y")))
+        data = self._data
+        self._hold(replace(data, y=read_each(value, len(data), "y", data.units.y)))
 
     @property
     def yerror(self) -> Array:
@@ -78,7 +80,7 @@ class DataHolder(abc.ABC):
     @yerror.setter
     def yerror(self, value: ArrayLike) -> None:
         self._refuse_unless(self._has_free_bars, "yerror")
-        bars = read_yerror(value, len(self._data))
+        bars = read_yerror(value, len(self._data), self._data.units.y)
         if not np.array_equal(bars, self._bars):
             self._set_errors(ErrorBars(bars))
 

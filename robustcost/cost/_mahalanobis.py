@@ -19,6 +19,7 @@ from robustcost.measurement import (
     data_of,
     read_covariance,
     read_data,
+    with_rank,
 )
 from robustcost.statistics import Mahalanobis, Objective, SumOfSquares
 
@@ -27,7 +28,8 @@ class MahalanobisCost(MeasurementCost):
     """Least squares with a known covariance. The value is the exact squared distance.
 
     The covariance is factorised once. It may be singular: ``ndata`` is its rank,
-    and deviations in directions without variance do not count.
+    and deviations in directions without variance do not count. `pvalue` and
+    `goodness_of_fit` warn if those are larger than rounding explains.
 
     Parameters
     ----------
@@ -35,6 +37,8 @@ class MahalanobisCost(MeasurementCost):
         As for `InvariantCost`.
     covariance : array-like
         Symmetric and positive semi-definite, of shape (N, N), in any units.
+    rank : int, optional
+        As for `Measurement`.
 
     Examples
     --------
@@ -52,11 +56,12 @@ class MahalanobisCost(MeasurementCost):
         covariance: ArrayLike,
         model: Model,
         *,
+        rank: int | None = None,
         grad: Model | None = None,
         name: Sequence[str] | None = None,
         verbose: int = 0,
     ) -> None:
-        data = read_data(x, y, covariance=covariance)
+        data = with_rank(read_data(x, y, covariance=covariance), rank)
         super().__init__(data, model, Mahalanobis(), grad, name, verbose)
 
     @classmethod
@@ -83,7 +88,9 @@ class MahalanobisCost(MeasurementCost):
         1
         """
         data = data_of(measurement)
-        cost = cls._from_data(data, data.covariance.matrix, model, options)
+        if (rank := options.pop("rank", None)) is not None:
+            data = with_rank(data, rank)
+        cost = cls._from_data(data, data.covariance.repaired, model, options)
         warn_if_biased(cost._data)
         return cost
 
@@ -94,7 +101,8 @@ class MahalanobisCost(MeasurementCost):
 
     @covariance.setter
     def covariance(self, value: ArrayLike) -> None:
-        self._set_errors(Covariance(read_covariance(value, len(self._data))))
+        data = self._data
+        self._set_errors(Covariance(read_covariance(value, len(data), data.units.y)))
 
     def _errors_in(self, data: Data) -> Errors:
         return data.covariance

@@ -45,13 +45,15 @@ def needs_array(function: Callable[[Any], Any], value: float) -> bool:
     return False
 
 
-def checked_prediction(output: Any, n: int) -> Array:
-    """Return what a model gave as n floats. One number serves all points."""
+def predicted(model: Model, x: Array, args: Sequence[Any], unit: str) -> Array:
+    """Return a float in `unit` for each x. One number serves all points."""
+    # The model gets its own x, so that it cannot change the data.
+    output, n = model(x.copy(), *args), x.shape[-1]
     if type(output) is np.ndarray and output.dtype is _FLOAT and output.shape == (n,):
         return output
     if output is None:
         raise ValueError("the model returned None instead of an array")
-    values = real_array(output, "the output of the model")
+    values = real_array(output, "the output of the model", unit)
     if values.shape not in ((), (n,)):
         raise ValueError(
             f"the output of the model has shape {values.shape}, but {(n,)} is "

@@ -56,13 +56,3 @@ def layout(columns: list[list[Place]], n: int) -> tuple[Array, Array | None, lis
     if len(columns) == 1:
         x, edges = x[0], edges[0]
     return x, edges if is_binned else None, labels
-
-
-def is_normalised(y: Array, edges: Array | None) -> bool:
-    """Tell whether the values, as fractions or as a density, add up to 1 or 100%."""
-    sums = [np.nansum(y)]
-    if edges is not None:
-        with np.errstate(invalid="ignore"):
-            sizes = np.diff(edges.reshape(-1, 2, len(y)), axis=1)[:, 0].prod(axis=0)
-            sums.append(np.nansum(y * sizes))
-    return any(abs(total / one - 1) < 0.01 for total in sums for one in (1, 100))

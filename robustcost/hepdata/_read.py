@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from robustcost._checks import listed
 from robustcost._display import with_unit
@@ -18,16 +19,16 @@ from robustcost._warnings import warn
 from robustcost.hepdata import _matrix
 from robustcost.hepdata._attach import place
 from robustcost.hepdata._components import has_errors, read_components, total_bars
-from robustcost.hepdata._doubts import bars_counted_once, warn_of_doubts
+from robustcost.hepdata._doubts import warn_of_doubts
+from robustcost.hepdata._errors import Matrix, with_one_matrix, with_sources
 from robustcost.hepdata._file import FilePath, naming, read_table
-from robustcost.hepdata._positions import is_normalised, layout, places
-from robustcost.hepdata._scales import compare_with_bars, unit_correlation
+from robustcost.hepdata._positions import layout, places
 from robustcost.hepdata._table import Dependent, RawTable, quoted, to_number
 from robustcost.measurement import (
-    Covariance,
     ErrorBars,
     Measurement,
     data_of,
+    is_normalised,
     measurement_of,
 )
 
@@ -40,14 +41,17 @@ def read_hepdata(
     variable: int | str = 0,
     errors: str | Sequence[str] | None = None,
     *,
-    covariance: FilePath | ArrayLike | None = None,
-    correlation: FilePath | ArrayLike | None = None,
+    covariance: Matrix | Mapping[str, Matrix] | None = None,
+    correlation: Matrix | Mapping[str, Matrix] | None = None,
+    rank: int | None = None,
     percent: str | Sequence[str] = (),
     unsigned_minus: bool = False,
 ) -> Measurement:
     r"""Read one table in HEPData's YAML, JSON or CSV format.
 
-    Error components are added in quadrature, separately upwards and downwards. Rows
+    Each error component becomes a source of unknown correlation in ``errors``, which
+    `Measurement.assume` can say more about; percentages become relative sources. The
+    error bars are their sum in quadrature, separately upwards and downwards. Rows
     without a number or without an error are dropped with a warning, and listed in
     ``dropped``. Where x is text or an open bin, it is NaN and ``labels`` has the text.
     Scale factors in headers are not applied.
@@ -59,12 +63,17 @@ def read_hepdata(
     variable : int or str, optional
         Index or name of the dependent variable.
     errors : str or sequence of str, optional
-        Labels of the error components to add; by default all. One without a label
-        is "error". A repeated "sys" can also be chosen as "sys_1", "sys_2".
-    covariance : path-like or array-like, optional
-        A covariance table, or its matrix, which replaces the errors.
-    correlation : path-like or array-like, optional
-        A correlation table, or its matrix, which is applied to the errors.
+        Labels of the error components to add; by default all. Labels match
+        regardless of case and a trailing dot. One without a label is "error". A
+        repeated "sys" can also be chosen as "sys_1", "sys_2".
+    covariance : path-like, array-like or mapping, optional
+        A covariance table, or its matrix, which replaces the errors. One that is given
+        by label, as ``{"stat": path}``, replaces that component alone.
+    correlation : path-like, array-like or mapping, optional
+        A correlation table, or its matrix, which is applied to the total errors, or by
+        label to one component.
+    rank : int, optional
+        The rank of the resulting covariance, as for `Measurement`.
     percent : str or sequence of str, optional
         Labels of components whose numbers are percentages without a percent sign.
     unsigned_minus : bool, optional
@@ -72,8 +81,8 @@ def read_hepdata(
 
     Notes
     -----
-    A file may have 256 MiB, also after YAML aliases are expanded, and 32 levels of
-    nesting.
+    A file may have 256 MiB and 32 levels of nesting. YAML aliases may expand it to
+    8 MiB plus 24 times its length.
 
     Examples
     --------
@@ -86,54 +95,51 @@ def read_hepdata(
     ...     rc.read_hepdata(path).yerror
     array([2., 1.])
     """
-    if covariance is not None and correlation is not None:
-        raise ValueError("pass either covariance or correlation, and not both")
+    given = {"covariance": covariance, "correlation": correlation}
+    by_label = {role: m for role, m in given.items() if isinstance(m, Mapping)}
+    whole = {r: m for r, m in given.items() if not isinstance(m, Mapping | None)}
+    if whole and len(whole) + len(by_label) > 1:
+        raise ValueError(
+            "pass either covariance or correlation, and not both, unless each maps "
+            "labels to matrices"
+        )
     with naming(path) as file:
         table = read_table(file)
         chosen = _choose(table, variable)
         y = np.array([to_number(text) for text in chosen.values])
         components = read_components(chosen, y, errors, percent, unsigned_minus)
-        if covariance is None:
-            warn_of_doubts(file, components, errors is not None)
         bars = total_bars(components, len(y))
         has_error = ~ErrorBars(bars, one_sided=True).unusable()
-        keep = _usable_rows(
-            file, table, chosen, np.isfinite(y), has_error | (covariance is not None)
-        )
+        if "covariance" in whole or (by_label.get("covariance") and not bars.any()):
+            has_error[:] = True
+        else:
+            warn_of_doubts(file, components, errors is not None)
+        keep = _usable_rows(file, table, chosen, np.isfinite(y), has_error)
     columns = [places(x) for x in table.independent]
     x, edges, labels = layout(columns, len(y))
-
-    matrix = None
-    if (source := correlation if covariance is None else covariance) is not None:
-        rows = list(zip(*columns, strict=True)) or [()] * len(y)
-        role = "correlation" if covariance is None else "covariance"
-        placed = place(file, source, role, rows, keep, is_normalised(y, edges))
-        keep = np.isin(np.arange(len(y)), placed.rows)
-        matrix, path = placed.values, placed.path
-        with naming(path) as file:
-            if covariance is None:
-                sizes = bars[:, keep].mean(axis=0)
-                matrix = unit_correlation(file, matrix, bars[:, keep])
-                matrix = matrix * sizes * sizes[:, None]
-            else:
-                stated = bars_counted_once(components, len(y))
-                compare_with_bars(file, matrix, stated[:, keep])
-    is_symmetric = np.array_equal(*bars[:, keep])
-    own = ErrorBars((bars[1] if is_symmetric else bars)[..., keep], one_sided=True)
-    with naming(path):
-        measurement = Measurement(
+    rows = list(zip(*columns, strict=True)) or [()] * len(y)
+    placer = partial(
+        place, file, rows=rows, keep=keep, is_normalised=is_normalised(y, edges)
+    )
+    if whole:
+        ((role, matrix),) = whole.items()
+        reading = with_one_matrix(components, bars, role, placer(matrix, role))
+    else:
+        reading = with_sources(file, components, y, keep, by_label, placer)
+    with naming(reading.path):
+        points = Measurement(
             x,
             y,
             1.0,
             edges=edges,
-            keep=keep,
+            keep=reading.keep,
             name=chosen.name,
             unit=chosen.unit,
             x_names=[column.name for column in table.independent],
-            labels=labels if any(labels[k] for k in np.flatnonzero(keep)) else None,
+            labels=labels if any(compress(labels, reading.keep)) else None,
         )
-        stated = own if matrix is None else Covariance(matrix)
-        return measurement_of(replace(data_of(measurement), errors=stated))
+        data = replace(data_of(points), errors=reading.errors, sources=reading.sources)
+        return measurement_of(data, rank)
 
 
 def read_hepdata_matrix(path: FilePath, variable: int | str = 0) -> Array:

@@ -9,7 +9,7 @@ from robustcost._typing import Array
 from robustcost._warnings import warn
 
 
-def unit_correlation(path: Path, correlation: Array, bars: Array) -> Array:
+def unit_correlation(correlation: Array) -> Array:
     """Return a correlation as fractions, although it may be given in percent."""
     diagonal = np.diag(correlation)
     if not any(np.allclose(diagonal, one, rtol=2e-3) for one in (1, 100)):
@@ -17,14 +17,21 @@ def unit_correlation(path: Path, correlation: Array, bars: Array) -> Array:
             "a correlation has 1 or 100 on its diagonal, but this has "
             f"{listed(diagonal, 3)}. If it is a covariance, pass it as covariance=."
         )
+    roots = np.sqrt(diagonal)
+    fractions: Array = correlation / roots / roots[:, None]
+    return fractions
+
+
+def covariance_from(path: Path, correlation: Array, bars: Array) -> Array:
+    """Return the covariance of lower and upper errors with a correlation."""
+    fractions, sizes = unit_correlation(correlation), bars.mean(axis=0)
     if not np.allclose(bars[0], bars[1], rtol=0.1, atol=0):
         warn(
             f"{path}: asymmetric errors were averaged to build the covariance. To keep "
             "them, leave out correlation= and use a robust cost."
         )
-    roots = np.sqrt(diagonal)
-    fractions: Array = correlation / roots / roots[:, None]
-    return fractions
+    covariance: Array = fractions * sizes * sizes[:, None]
+    return covariance
 
 
 def compare_with_bars(

@@ -1,7 +1,7 @@
 """From published numbers and a prediction to z-scores."""
 
 from robustcost.measurement._budget import Budget
-from robustcost.measurement._building import read_data
+from robustcost.measurement._building import read_data, with_rank
 from robustcost.measurement._comparison import Comparison, compare
 from robustcost.measurement._data import Data
 from robustcost.measurement._errors import (
@@ -12,6 +12,7 @@ from robustcost.measurement._errors import (
     without_assumptions,
 )
 from robustcost.measurement._inputs import (
+    is_normalised,
     read_covariance,
     read_each,
     read_x,
@@ -20,6 +21,7 @@ from robustcost.measurement._inputs import (
 )
 from robustcost.measurement._labels import listed_labels, match_label, plain_label
 from robustcost.measurement._measurement import Measurement, data_of, measurement_of
+from robustcost.measurement._misses import warn_of_misses
 from robustcost.measurement._residuals import Residuals, Whitening
 from robustcost.measurement._sampling import (
     Correlations,
@@ -53,6 +55,7 @@ __all__ = [
     "data_of",
     "describe_sources",
     "for_each_term",
+    "is_normalised",
     "listed_labels",
     "match_label",
     "measurement_of",
@@ -65,5 +68,7 @@ __all__ = [
     "read_x",
     "read_yerror",
     "refuse",
+    "warn_of_misses",
+    "with_rank",
     "without_assumptions",
 ]

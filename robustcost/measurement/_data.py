@@ -12,6 +12,8 @@ import numpy as np
 from robustcost._typing import Array, Indices
 from robustcost.measurement._budget import Budget
 from robustcost.measurement._errors import Blocks, Covariance, ErrorBars, Errors
+from robustcost.measurement._histogram import Categories
+from robustcost.measurement._inputs import Units
 from robustcost.measurement._views import Joined, Unchanged, View
 
 Name = TypeVar("Name", str, tuple[str, ...])
@@ -38,6 +40,9 @@ class Data:
     unit: str = ""
     x_names: tuple[str, ...] = ()
     labels: tuple[str, ...] | None = None
+    units: Units = Units()  # noqa: RUF009
+    # The names of the source's bins, by which a histogram is matched to it.
+    categories: Categories = ()
 
     @classmethod
     def of(cls, x: Array, y: Array, errors: Errors) -> Data:
@@ -66,6 +71,10 @@ class Data:
             unit=_shared([m.unit for m in members], ""),
             x_names=_shared([m.x_names for m in members], ()),
             labels=tuple(labels) if any(labels) else None,
+            units=Units(
+                _shared([m.units.y for m in members], ""),
+                _shared([m.units.x for m in members], ()),
+            ),
         )
 
     def __len__(self) -> int:

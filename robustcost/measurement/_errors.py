@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from robustcost._typing import Array, Flags, Indices, Sizes
-from robustcost.measurement._whitening import factorise
+from robustcost.measurement._whitening import Factors, factorise
 
 
 class ErrorBars:
@@ -80,24 +80,43 @@ class ErrorBars:
 
 
 class Covariance:
-    """A fully known covariance, factorised once, when first needed."""
+    """A fully known covariance, factorised once, when first needed.
+
+    The arguments are those of `factorise`.
+    """
 
     sizes: Sizes = None
     description = "a covariance"
     fault = "covariance is not finite"
 
-    def __init__(self, matrix: Array, name: str = "covariance") -> None:
+    def __init__(
+        self,
+        matrix: Array,
+        name: str = "covariance",
+        rank: int | None = None,
+        whole: Factors | None = None,
+        is_normalised: bool = False,
+    ) -> None:
         self.matrix = matrix
-        self._name = name
+        self._name, self._rank, self._whole = name, rank, whole
+        self._is_normalised = is_normalised
         self._selected: tuple[Indices, Covariance] | None = None
 
     @cached_property
-    def _factors(self) -> tuple[Array, Array]:
-        return factorise(self.matrix, self._name)
+    def factors(self) -> Factors:
+        return factorise(
+            self.matrix, self._name, self._rank, self._whole, self._is_normalised
+        )
 
     @property
     def rank(self) -> int:
-        return len(self._factors[0])
+        return len(self.factors.whiten)
+
+    @property
+    def repaired(self) -> Array:
+        """The matrix, with what rounding has left of its zero eigenvalues taken out."""
+        is_full = self.rank == len(self.matrix)
+        return self.matrix if is_full else self.colour @ self.colour.T
 
     @property
     def ranks(self) -> tuple[int, ...]:
@@ -106,7 +125,7 @@ class Covariance:
     @property
     def colour(self) -> Array:
         """The matrix L of shape (N, rank) with L Lᵀ equal to the covariance."""
-        return self._factors[1]
+        return self.factors.colour
 
     @property
     def bars(self) -> ErrorBars:
@@ -119,7 +138,7 @@ class Covariance:
         return flags
 
     def check(self) -> None:
-        _ = self._factors
+        _ = self.factors
 
     def undefined(self, deviations: Array) -> Flags:
         return np.zeros(len(self.matrix), dtype=bool)
@@ -128,7 +147,7 @@ class Covariance:
         # A masked cost asks again for each toy, and should not factorise again.
         last = self._selected
         if last is None or not np.array_equal(last[0], indices):
-            part = Covariance(self.matrix[np.ix_(indices, indices)], self._name)
+            part = self._derived(self.matrix[np.ix_(indices, indices)])
             last = self._selected = indices, part
         return last[1]
 
@@ -136,17 +155,24 @@ class Covariance:
         each = np.atleast_2d(factors).mean(axis=0)
         if (each == 1).all():
             return self
-        return Covariance(self.matrix * each * each[:, None], self._name)
+        return self._derived(self.matrix * each * each[:, None])
+
+    def _derived(self, matrix: Array) -> "Covariance":
+        """Hand the judgement of the rank on to a part, or to a rescaled copy."""
+        if "factors" in vars(self):
+            return Covariance(matrix, self._name, whole=self.factors)
+        rank = self._rank and min(self._rank, len(matrix))
+        return Covariance(matrix, self._name, rank, self._whole)
 
     def two_sided(self) -> "Covariance":
         return self
 
     def standardise(self, deviations: Array) -> Array:
         with np.errstate(invalid="ignore", over="ignore"):
-            return deviations @ self._factors[0].T
+            return deviations @ self.factors.whiten.T
 
     def pull_back(self, deviations: Array, gradient: Array) -> Array:
-        return gradient @ self._factors[0]
+        return gradient @ self.factors.whiten
 
 
 Part: TypeAlias = tuple[Indices, ErrorBars | Covariance]

@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._checks import (
-    listed,
     positive_number,
     read_only,
     real_array,
@@ -25,6 +24,8 @@ from robustcost.measurement import _histogram, _inputs
 from robustcost.measurement._building import assumed, checked, read_data
 from robustcost.measurement._data import Data
 from robustcost.measurement._errors import ErrorBars, Errors, without_assumptions
+from robustcost.measurement._histogram_errors import read_bin_errors
+from robustcost.measurement._misses import warn_of_misses
 from robustcost.measurement._residuals import Residuals
 from robustcost.measurement._shapes import as_shape
 from robustcost.measurement._sources import Error
@@ -42,15 +43,20 @@ class Measurement(Tabular):
     ----------
     x : array-like
         Positions, of shape (N,), or (D, N) for D variables. NaN stands for a
-        position that is not a number.
+        position that is not a number. Names, such as those of experiments, become
+        `labels`, and x counts them.
     y : array-like
-        Measured values, of shape (N,).
+        Measured values, of shape (N,). If they have a unit from astropy or pint,
+        errors and predictions are converted to it.
     yerror : array-like, optional
         Error bars: a number, (N,), or (2, N) as lower and upper. Each point uses
         the bar that points towards the prediction.
     covariance : array-like, optional
         Covariance of shape (N, N), instead of `yerror`. It may be singular. NaN
         marks unknown entries, which split the points into blocks.
+    rank : int, optional
+        The rank of the covariance of the kept points. By default, eigenvalues count
+        as zero if the rounding of the matrix's numbers explains them.
     errors : mapping, optional
         An `Error` for each source by its label, instead of `yerror`. The error bars
         are their sum in quadrature.
@@ -87,6 +93,7 @@ class Measurement(Tabular):
         yerror: ArrayLike | None = None,
         *,
         covariance: ArrayLike | None = None,
+        rank: int | None = None,
         errors: Mapping[str, Error] | None = None,
         edges: ArrayLike | None = None,
         keep: ArrayLike | None = None,
@@ -100,19 +107,21 @@ class Measurement(Tabular):
             raise ValueError(f"labels has {len(labels)} entries for {len(data)} points")
         data = replace(
             data,
-            edges=None if edges is None else _inputs.read_edges(edges, data.x),
+            edges=None
+            if edges is None
+            else _inputs.read_edges(edges, data.x, data.units.x),
             name=str(name),
-            unit=str(unit),
+            unit=str(unit) or data.unit,
             x_names=(x_names,) if isinstance(x_names, str) else tuple(x_names),
-            labels=None if labels is None else tuple(map(str, labels)),
+            labels=data.labels if labels is None else tuple(map(str, labels)),
         )
         if keep is not None:
             data = data.select(selected_indices(keep, len(data), "keep"))
-        self._data = checked(data)
+        self._data = checked(data, rank)
 
     @classmethod
     def from_histogram(
-        cls, histogram: Any, *, covariance: ArrayLike | None = None
+        cls, histogram: Any, *, covariance: Any = None, rank: int | None = None
     ) -> Self:
         """Make a measurement from the non-empty bins of a histogram.
 
@@ -123,8 +132,11 @@ class Measurement(Tabular):
         ----------
         histogram : UHI histogram
             From uproot, hist or boost-histogram, of any dimension.
-        covariance : array-like, optional
-            Covariance of all the flattened bins, instead of their variances.
+        covariance : array-like or UHI histogram, optional
+            Covariance of all the flattened bins, instead of their variances. It may
+            leave out the last bin.
+        rank : int, optional
+            As for `Measurement`.
 
         Examples
         --------
@@ -141,28 +153,25 @@ class Measurement(Tabular):
                 f"uproot, hist and boost-histogram do; got {type(histogram).__name__}"
             )
         values = real_array(histogram.values(), "histogram")
-        y, yerror = values.ravel(), None
-        if covariance is None:
-            spread = yerror = _histogram.read_errors(histogram)
-        else:
-            spread = np.diag(_inputs.read_covariance(covariance, len(y)))
-        keep = (spread != 0) & np.isfinite(spread) & np.isfinite(y)
-        if not keep.any():
-            raise ValueError("histogram has no bin with a value and an error")
-        if (lost := np.flatnonzero(~keep & (np.nan_to_num(y) != 0))).size:
-            warn(f"dropped the bins {listed(lost)}: they have content but no error")
+        y = values.ravel()
+        yerror, covariance, keep = read_bin_errors(histogram, y, covariance)
         bins = _histogram.read_bins(histogram)
         measurement = cls(
             bins.x,
             y,
             yerror,
             covariance=covariance,
+            rank=rank,
             edges=bins.edges,
             keep=keep,
             x_names=bins.x_names,
             labels=bins.labels,
         )
-        return measurement._with(replace(measurement._data, source_shape=values.shape))
+        return measurement._with(
+            replace(
+                measurement._data, source_shape=values.shape, categories=bins.categories
+            )
+        )
 
     @classmethod
     def join(cls, measurements: Sequence[Measurement]) -> Self:
@@ -191,6 +200,13 @@ class Measurement(Tabular):
             raise ValueError(
                 f"measurements need the same number of variables in x, got {shapes}"
             )
+        for kind in "x", "y":
+            units = {getattr(m._data.units, kind) for m in members} - {"", ()}
+            if len(units) > 1:
+                warn(
+                    f"the measurements have different units of {kind}, and each keeps "
+                    f"its own: {sorted(units)}. Convert them if they share a model."
+                )
         joined = object.__new__(cls)
         joined._data = Data.join([m._data for m in members])
         return joined
@@ -327,9 +343,12 @@ class Measurement(Tabular):
         data = self._data
         if _histogram.is_histogram(values):
             if np.shape(values.values()) == data.source_shape:
-                _histogram.check_edges(values, data.rows, data.edges)
-            values = values.values()
-        array = real_array(values, "values")
+                values = _histogram.values_in_bins(
+                    values, data.rows, data.edges, data.categories
+                )
+            else:
+                values = values.values()
+        array = real_array(values, "values", data.units.y)
         if array.shape not in (data.source_shape, (np.prod(data.source_shape),)):
             raise ValueError(
                 f"values has shape {array.shape}, but the source of this measurement "
@@ -465,7 +484,7 @@ class Measurement(Tabular):
     def _read_prediction(self, prediction: Any) -> Array:
         if _histogram.is_histogram(prediction):
             prediction = self.take(prediction)
-        values = np.atleast_1d(real_array(prediction, "prediction"))
+        values = np.atleast_1d(real_array(prediction, "prediction", self._data.units.y))
         if values.shape[-1] != (n := self._data.view.n_in):
             raise ValueError(
                 f"prediction has shape {values.shape}, but needs {n} "
@@ -485,6 +504,7 @@ class Measurement(Tabular):
         fault = "the error bar that points towards the prediction is zero"
         bad = errors.undefined(deviations)
         _inputs.refuse(bad, np.arange(len(bad)), fault, "Select the other points.")
+        warn_of_misses(errors, self._data.y, deviations)
         return errors.standardise(deviations)
 
     def _table(self) -> Table:
@@ -500,8 +520,8 @@ def data_of(measurement: object) -> Data:
     return measurement._data
 
 
-def measurement_of(data: Data) -> Measurement:
+def measurement_of(data: Data, rank: int | None = None) -> Measurement:
     """Check data that a reader has put together, and give them their public face."""
     measurement = object.__new__(Measurement)
-    measurement._data = checked(data)
+    measurement._data = checked(data, rank)
     return measurement

@@ -49,8 +49,13 @@ def scaled_rounding(covariance: Array, scales: Array) -> Array:
     return np.minimum(errors, 0.05)
 
 
-def judge(covariance: Array, scales: Array, values: Array, vectors: Array) -> Verdict:
-    """Count the zeros among ascending eigenvalues; a negative one may remain."""
+def judge(
+    covariance: Array, scales: Array, values: Array, vectors: Array, is_normalised: bool
+) -> Verdict:
+    """Count the zeros among ascending eigenvalues; a negative one may remain.
+
+    `is_normalised` says that the data add up to one, so that a zero is expected.
+    """
     if values[0] > NEVER_ZERO:
         return Verdict(0, 0.0)
     exact = _ZERO * values[-1]
@@ -78,16 +83,17 @@ def judge(covariance: Array, scales: Array, values: Array, vectors: Array) -> Ve
     # Sums and products of rounded matrices no longer show their digits.
     is_fixed_sum = (
         len(values) > certain + 1
-        and abs(lowest) < min(_NEARLY_FIXED_SUM, values[certain + 1] / 10)
+        and abs(lowest)
+        < min(_SMALL if is_normalised else _NEARLY_FIXED_SUM, values[certain + 1] / 10)
         and _fixes_a_sum(vectors[:, certain : certain + 1])
     )
-    if is_fixed_sum and lowest < 0:
-        return Verdict(1, -2 * lowest, is_rounded=True)
+    if is_fixed_sum and (lowest < 0 or is_normalised):
+        return Verdict(certain + 1, 2 * abs(lowest), is_rounded=True)
     is_doubtful = is_fixed_sum or 0 < lowest < _FRAGILE * values[-1]
     return Verdict(certain, exact, doubtful=int(is_doubtful))
 
 
-def stated(values: Array, rank: int, name: str) -> Verdict:
+def stated(values: Array, rank: int, noise: float, name: str) -> Verdict:
     """Take all but the `rank` largest of the ascending eigenvalues for zeros."""
     positive = int((values > _ZERO * values[-1]).sum())
     if values[0] < -NEVER_ZERO:
@@ -97,12 +103,14 @@ def stated(values: Array, rank: int, name: str) -> Verdict:
             f"rank is {rank}, but {name} has only {positive} positive eigenvalues"
         )
     zeros = len(values) - rank
-    return Verdict(zeros, float(np.abs(values[:zeros]).max(initial=0)))
+    return Verdict(
+        zeros, float(np.abs(values[:zeros]).max(initial=noise)) if zeros else 0
+    )
 
 
 def inherited(values: Array, noise: float, cut: float) -> Verdict:
     """Judge a part of a matrix as the whole, whose eigenvalues its own interlace."""
-    return Verdict(int((values <= max(cut, _ZERO * values[-1])).sum()), noise)
+    return Verdict(int((values <= max(cut, 0) + _ZERO * values[-1]).sum()), noise)
 
 
 def _fixes_a_sum(vectors: Array) -> bool:

@@ -49,8 +49,9 @@ def as_shape(
 def _propagated(data: Data, shape: Data, view: Shape) -> Data:
     jacobian = np.eye(len(data)) - np.outer(data.y / view.integral, view.widths)
     if view.with_norm:
+        _check_integral_varies(data.covariance, view.widths)
         jacobian = np.vstack([jacobian, view.widths])
-    matrix = jacobian @ data.covariance.matrix @ jacobian.T
+    matrix = jacobian @ data.covariance.repaired @ jacobian.T
     shape = replace(shape, errors=Covariance((matrix + matrix.T) / 2))
     if data.sources is None:
         return shape
@@ -59,3 +60,15 @@ def _propagated(data: Data, shape: Data, view: Shape) -> Data:
         for i, source in data.sources.entries()
     )
     return replace(shape, sources=Budget(len(shape), sources))
+
+
+def _check_integral_varies(covariance: Covariance, widths: Array) -> None:
+    variance = np.sum((widths @ covariance.colour) ** 2)
+    if_independent = np.sum((widths * covariance.bars.values) ** 2)
+    if variance <= covariance.factors.noise * if_independent and covariance.rank < len(
+        widths
+    ):
+        raise ValueError(
+            "the covariance gives the integral no error, so the data are normalised "
+            "already. Use shape_only()."
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import numbers
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustcost._arrays import unit_of
 from robustcost._checks import listed, read_only, real_array
 from robustcost._typing import Array, Indices
 from robustcost._warnings import silenced
@@ -54,7 +56,10 @@ class Error:
         *,
         relative: bool = False,
     ) -> None:
-        values = real_array(size, "size")
+        # A size with a unit is converted once the unit of y is known.
+        unit = "" if relative is True else unit_of(size)
+        values = real_array(size, "size", unit)
+        self._quantity = copy.deepcopy(size) if unit else None
         if values.ndim > 2 or (values.ndim == 2 and len(values) != 2):
             raise ValueError(
                 f"size has shape {values.shape}, but needs to be a number, (N,), or "
@@ -130,10 +135,13 @@ class Source:
     relative: bool = False
 
     @classmethod
-    def of(cls, label: str, error: Error | ArrayLike, n: int) -> Source:
+    def of(cls, label: str, error: Error | ArrayLike, n: int, unit: str = "") -> Source:
         """Fit a user's error to `n` points; a bare size has an unknown correlation."""
         try:
             error = error if isinstance(error, Error) else Error(error)
+            size = error.size
+            if error._quantity is not None:
+                size = real_array(error._quantity, "size", unit, power=1)
         except ValueError as fault:
             raise ValueError(f"errors[{label!r}]: {fault}") from None
         if error.size.shape not in ((), (1,), (n,), (2, 1), (2, n)):
@@ -142,7 +150,7 @@ class Source:
                 f"has {n} points: it needs to be a number, ({n},), or (2, {n}) for "
                 "lower and upper errors"
             )
-        size = np.array(np.broadcast_to(error.size, (*error.size.shape[:-1], n)))
+        size = np.array(np.broadcast_to(size, (*size.shape[:-1], n)))
         return cls(label, size, None, error.relative).correlated(error.correlation)
 
     @classmethod

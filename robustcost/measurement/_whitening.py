@@ -28,16 +28,12 @@ class Factors(NamedTuple):
     cut: float
 
 
-def factorise(covariance: Array, name: str = "covariance") -> tuple[Array, Array]:
-    """Return ``whiten`` and ``colour`` of a finite matrix."""
-    return decompose(covariance, name)[:2]
-
-
-def decompose(
+def factorise(
     covariance: Array,
     name: str = "covariance",
     rank: int | None = None,
     whole: Factors | None = None,
+    is_normalised: bool = False,
 ) -> Factors:
     """Factorise a finite matrix, leaving out the directions without variance.
 
@@ -50,20 +46,19 @@ def decompose(
     values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
     if whole is not None:
         verdict = _rank.inherited(values, whole.noise, whole.cut)
-    elif rank is not None:
-        verdict = _rank.stated(values, rank, name)
     else:
-        verdict = _rank.judge(covariance, scales, values, vectors)
+        verdict = _rank.judge(covariance, scales, values, vectors, is_normalised)
+        if rank is not None:
+            verdict = _rank.stated(values, rank, verdict.noise, name)
     zeros = verdict.zeros
     _report(verdict, values, name)
     roots, kept = np.sqrt(values[zeros:]), vectors[:, zeros:]
-    largest_zero = max(values[zeros - 1], 0) if zeros else 0
     return Factors(
         whiten=(kept / roots).T / scales,
         colour=errors[:, None] * kept * roots,
         null=vectors[:, :zeros].T / scales,
         noise=verdict.noise,
-        cut=min(2 * largest_zero, (largest_zero + values[zeros]) / 2),
+        cut=min(verdict.noise, (values[zeros - 1] + values[zeros]) / 2) if zeros else 0,
     )
 
 

@@ -51,6 +51,10 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
     def pulls(self, x: Array) -> Array:
         return self.evaluator.pulls(self.args(x))
 
+    def judge(self, x: Array, free: Flags) -> Judgement | None:
+        self.evaluator.warn_of_misses(self.args(x))
+        return super().judge(x, free)
+
     def with_data(self, data: Data) -> Any:
         return with_data(self.cost, data)
 
@@ -79,6 +83,7 @@ class RobustTerm(MeasuredTerm, kind=RobustCost):
 
     def judge(self, x: Array, free: Flags) -> Judgement:
         ready, args = self.evaluator, self.args(x)
+        ready.warn_of_misses(args)
         value, logpvalue = ready.statistic(args), ready.logpvalue(args)
         return Judgement(value, self.df, self.pulls(x), logpvalue)
 
