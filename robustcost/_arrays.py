@@ -100,6 +100,12 @@ def _converted(value: Any, unit: str, power: int) -> Array:
     own = _own_unit(value)
     if own == unit and (power < 2 or not unit):
         return _magnitude(value)
+    # The error of a magnitude is in "mag", and the magnitude itself in "mag(AB)".
+    if power == 1 and unit.startswith(f"{own}("):
+        return _magnitude(value)
+    # Beside plain values, an error of 5% could be 0.05, 5 or a twentieth of each.
+    if power and not unit:
+        raise UnitError(str(own), unit, power)
     try:
         quantity = getattr(value, "quantity", value)
         if power == 2:

@@ -55,7 +55,7 @@ def selected_indices(selection: Any, size: int, name: str) -> Indices:
     if isinstance(selection, slice):
         indices = everything[selection]
     else:
-        key = np.atleast_1d(_without_gaps(selection))
+        key = np.atleast_1d(without_gaps(selection))
         if key.ndim > 1 or (key.size and key.dtype.kind not in "biu"):
             raise ValueError(
                 f"{name} must be a one-dimensional array of booleans or indices, "
@@ -75,7 +75,7 @@ def selected_indices(selection: Any, size: int, name: str) -> Indices:
     return indices
 
 
-def _without_gaps(selection: Any) -> Any:
+def without_gaps(selection: Any) -> Any:
     """Let an entry that is itself masked select nothing."""
     hidden = hidden_entries(selection)
     if not np.any(hidden):

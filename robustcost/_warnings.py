@@ -1,5 +1,6 @@
 """The package's one warning category."""
 
+import functools
 import os
 import sys
 import warnings
@@ -8,7 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# A cached property puts a frame of functools between two of ours.
+_INSIDE = os.path.dirname(__file__) + os.sep, functools.__file__
 _IS_SILENCED = ContextVar("is_silenced", default=False)
 
 
@@ -30,7 +32,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RobustCostWarning, stacklevel=level)
 

@@ -73,6 +73,18 @@ class TestUnits:
         with pytest.raises(ValueError, match="prediction has the unit"):
             rc.Measurement(X, Y, 1).pulls(q(Y, "m"))
 
+    def test_a_percentage_beside_plain_values_is_refused(self, q):
+        with pytest.raises(ValueError, match="yerror has the unit"):
+            rc.Measurement(X, Y, q(5.0, "%"))
+
+    def test_the_stated_unit_serves_plain_values(self, q):
+        data = rc.Measurement(X, Y, q(20.0, "cm"), unit="m")
+        cost = rc.FittedCost.from_measurement(
+            data, lambda x, a: q(a * x, "cm"), grad=lambda x, a: q(x, "cm")
+        )
+        plain = rc.FittedCost(X, Y, 0.2, line, grad=lambda x, a: x)
+        assert cost.grad(200) == pytest.approx(plain.grad(2) / 100)
+
     def test_a_join_of_different_units_is_reported(self, q):
         parts = [rc.Measurement(X, q(Y, unit), 1) for unit in ("m", "cm")]
         with pytest.warns(rc.RobustCostWarning, match="different units"):
@@ -136,6 +148,11 @@ def test_names_as_x(kind):
     assert Minuit(cost, 1).migrad().values[0] == pytest.approx(4.25, abs=0.05)
     prediction = hist.Hist.new.StrCat(names[::-1]).Double().fill(["LHCb"])
     assert data.take(prediction).tolist() == [0, 0, 1]
+
+
+def test_the_columns_of_a_frame_are_no_names():
+    frame = pd.DataFrame({"a": X, "b": X, "c": X})
+    assert rc.Measurement(frame, Y, 1).x.shape == (3, 3)
 
 
 def test_numbers_as_text_are_no_names():

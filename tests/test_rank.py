@@ -64,9 +64,9 @@ def test_rounding_changes_neither_rank_nor_distance(printed):
 def test_several_zeros_are_found_and_reported(unit):
     colour = np.random.default_rng(1).normal(size=(12, 7))
     covariance = digits(colour @ colour.T, 3) * unit
-    with pytest.warns(rc.RobustCostWarning, match="Pass rank=7 to confirm"):
+    with pytest.warns(rc.RobustCostWarning, match="Pass rank=7 to confirm") as caught:
         cost = rc.MahalanobisCost(range(12), np.zeros(12), covariance, lambda x, a: a)
-    assert cost.ndata == 7
+    assert (cost.ndata, caught[0].filename) == (7, __file__)
 
 
 @pytest.mark.parametrize(
@@ -139,6 +139,11 @@ class TestStatedRank:
         assert both.statistic(np.tile(TRUTH, 2), rc.Naive()) == pytest.approx(
             2 * data.statistic(TRUTH, rc.Mahalanobis())
         )
+
+    def test_a_cost_keeps_it_for_a_new_covariance(self):
+        cost = rc.MahalanobisCost(X, self.y, self.covariance, lambda x, a: a, rank=4)
+        cost.covariance = np.pi * self.covariance
+        assert cost.ndata == 4
 
     def test_a_normalised_spectrum_has_no_normalisation_to_split_off(self):
         data = rc.Measurement(X, self.y, covariance=self.covariance, rank=5)

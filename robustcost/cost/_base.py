@@ -82,7 +82,7 @@ class MeasurementCost(DataHolder, CostAdapter):
             the ``minuit.values`` of a sum, the cost picks its own by name.
         """
         data = self._data
-        output = predicted(self._model, data.x, self._packed(args), data.units.y)
+        output = predicted(self._model, data.x, self._packed(args), data.y_unit)
         return np.array(data.view.expected(output))
 
     def pulls(self, args: Sequence[float]) -> Array:
@@ -121,7 +121,7 @@ class MeasurementCost(DataHolder, CostAdapter):
         packed = self._packed(args)
 
         def curve(x: Array) -> Array:
-            return predicted(self._model, x, packed, self._data.units.y)
+            return predicted(self._model, x, packed, self._data.y_unit)
 
         data = self._data
         positions = data.x if data.view.n_in == len(data) else None
@@ -142,7 +142,9 @@ class MeasurementCost(DataHolder, CostAdapter):
         ready = self._ready()
         prediction, n_parameters = ready.predict(args), sum(map(np.size, args))
         output = self._model_grad(ready.x.copy(), *args)
-        jacobian = checked_jacobian(output, n_parameters, len(prediction))
+        jacobian = checked_jacobian(
+            output, n_parameters, len(prediction), self._data.y_unit
+        )
         _, by_residuals = ready.objective.value_and_gradient(ready.compare(prediction))
         if not by_residuals.any():
             return np.zeros(n_parameters)

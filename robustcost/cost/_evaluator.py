@@ -43,7 +43,7 @@ class Evaluator:
         else:
             # The integral of a shape runs over all bins, masked or not.
             self.compare = Residuals(data.y, whitening, data.view, used)
-        self._n, self._unit = self.x.shape[-1], data.units.y
+        self._n, self._unit = self.x.shape[-1], data.y_unit
 
     def predict(self, args: Sequence[Any]) -> Array:
         """Return the model's output at `x`, before any rescaling."""

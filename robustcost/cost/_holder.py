@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustcost._checks import read_only, real_array, selected_indices
+from robustcost._checks import read_only, real_array, selected_indices, without_gaps
 from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.measurement import (
     Data,
     ErrorBars,
     Errors,
+    names_in,
     normalisation_points,
     read_each,
     read_x,
@@ -54,7 +55,8 @@ class DataHolder(abc.ABC):
     @x.setter
     def x(self, value: ArrayLike) -> None:
         data = self._data
-        self._hold(replace(data, x=read_x(value, data.view.n_in, data.units.x)))
+        x = read_x(value, data.view.n_in, data.units.x)
+        self._hold(replace(data, x=x, labels=names_in(value) or data.labels))
 
     @property
     def y(self) -> Array:
@@ -65,7 +67,7 @@ class DataHolder(abc.ABC):
     def y(self, value: ArrayLike) -> None:
         self._refuse_unless(self._data.is_plain, "y")
         data = self._data
-        self._hold(replace(data, y=read_each(value, len(data), "y", data.units.y)))
+        self._hold(replace(data, y=read_each(value, len(data), "y", data.y_unit)))
 
     @property
     def yerror(self) -> Array:
@@ -80,7 +82,7 @@ class DataHolder(abc.ABC):
     @yerror.setter
     def yerror(self, value: ArrayLike) -> None:
         self._refuse_unless(self._has_free_bars, "yerror")
-        bars = read_yerror(value, len(self._data), self._data.units.y)
+        bars = read_yerror(value, len(self._data), self._data.y_unit)
         if not np.array_equal(bars, self._bars):
             self._set_errors(ErrorBars(bars))
 
@@ -112,7 +114,7 @@ class DataHolder(abc.ABC):
         everything = slice(None) if value is None else value
         used = np.sort(selected_indices(everything, n, "mask"))
         self._hold(replace(data, mask=used if len(used) < n else None))
-        self._mask = None if value is None else np.array(value)
+        self._mask = None if value is None else np.array(without_gaps(value))
         in_integral = np.union1d(used, normalisation_points(data.view))
         if not data.is_plain and len(in_integral) < n:
             warn(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -62,6 +63,7 @@ class MahalanobisCost(MeasurementCost):
         verbose: int = 0,
     ) -> None:
         data = with_rank(read_data(x, y, covariance=covariance), rank)
+        self._rank = rank
         super().__init__(data, model, Mahalanobis(), grad, name, verbose)
 
     @classmethod
@@ -91,18 +93,23 @@ class MahalanobisCost(MeasurementCost):
         if (rank := options.pop("rank", None)) is not None:
             data = with_rank(data, rank)
         cost = cls._from_data(data, data.covariance.repaired, model, options)
+        cost._rank = rank
         warn_if_biased(cost._data)
         return cost
 
     @property
     def covariance(self) -> Array:
-        """Get or set the covariance. A new one replaces any error sources."""
+        """Get or set the covariance. A new one replaces any error sources.
+
+        It has the `rank` that was passed to the cost, if any.
+        """
         return read_only(self._data.covariance.matrix)
 
     @covariance.setter
     def covariance(self, value: ArrayLike) -> None:
         data = self._data
-        self._set_errors(Covariance(read_covariance(value, len(data), data.units.y)))
+        errors = Covariance(read_covariance(value, len(data), data.y_unit))
+        self._set_errors(with_rank(replace(data, errors=errors), self._rank).errors)
 
     def _errors_in(self, data: Data) -> Errors:
         return data.covariance

@@ -62,9 +62,9 @@ def predicted(model: Model, x: Array, args: Sequence[Any], unit: str) -> Array:
     return np.broadcast_to(values, n)
 
 
-def checked_jacobian(output: Any, n_parameters: int, n: int) -> Array:
+def checked_jacobian(output: Any, n_parameters: int, n: int, unit: str) -> Array:
     """Return what a model's gradient gave, with one row for each parameter."""
-    values = np.atleast_2d(real_array(output, "the output of grad"))
+    values = np.atleast_2d(real_array(output, "the output of grad", unit, power=1))
     if values.shape != (n_parameters, n):
         raise ValueError(
             f"the output of grad has shape {np.shape(output)}, but "

@@ -13,6 +13,7 @@ from robustcost.measurement._errors import (
 )
 from robustcost.measurement._inputs import (
     is_normalised,
+    names_in,
     read_covariance,
     read_each,
     read_x,
@@ -59,6 +60,7 @@ __all__ = [
     "listed_labels",
     "match_label",
     "measurement_of",
+    "names_in",
     "normalisation_points",
     "plain_label",
     "read_covariance",

@@ -29,16 +29,17 @@ def read_data(
     yerror: ArrayLike | None = None,
     covariance: ArrayLike | None = None,
     errors: Mapping[str, Error] | None = None,
+    unit: str = "",
 ) -> Data:
     """Copy arrays and check their shapes; single points may still hold anything."""
     units, names = _inputs.Units.of(x, y), _inputs.names_in(x)
     values = _inputs.read_y(y, units.y)
     positions = _inputs.read_x(x, len(values), units.x)
-    stated, sources = _read_errors(values, units.y, yerror, covariance, errors)
+    stated, sources = _read_errors(values, units.y or unit, yerror, covariance, errors)
     return replace(
         Data.of(positions, values, stated),
         sources=sources,
-        unit=units.y,
+        unit=unit or units.y,
         units=units,
         labels=names,
         categories=(names,) if names else (),

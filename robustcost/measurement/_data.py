@@ -86,6 +86,11 @@ class Data:
         return isinstance(self.view, Unchanged)
 
     @property
+    def y_unit(self) -> str:
+        """What a quantity is converted to: the unit that y came with, or its label."""
+        return self.units.y or self.unit
+
+    @property
     def used(self) -> Indices:
         """The points that count."""
         return np.arange(len(self)) if self.mask is None else self.mask

@@ -51,7 +51,8 @@ def read_x(x: ArrayLike, n: int, units: tuple[str, ...] = ()) -> Array:
 def names_in(x: Any) -> tuple[str, ...] | None:
     """Return the names that stand in place of positions, if x is such a list."""
     is_text = getattr(getattr(x, "dtype", None), "kind", "O") in "OSUT"
-    if not (is_text and np.iterable(x) and all(isinstance(t, str | bytes) for t in x)):
+    is_flat = np.iterable(x) and getattr(x, "ndim", 1) == 1
+    if not (is_text and is_flat and all(isinstance(t, str | bytes) for t in x)):
         return None
     items = [x] if isinstance(x, str) else x
     texts = [t.decode() if isinstance(t, bytes) else str(t) for t in items]

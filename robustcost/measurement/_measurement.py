@@ -102,7 +102,7 @@ class Measurement(Tabular):
         x_names: Sequence[str] = (),
         labels: Sequence[str] | None = None,
     ) -> None:
-        data = read_data(x, y, yerror, covariance, errors)
+        data = read_data(x, y, yerror, covariance, errors, str(unit))
         if labels is not None and len(labels := tuple(labels)) != len(data):
             raise ValueError(f"labels has {len(labels)} entries for {len(data)} points")
         data = replace(
@@ -111,7 +111,6 @@ class Measurement(Tabular):
             if edges is None
             else _inputs.read_edges(edges, data.x, data.units.x),
             name=str(name),
-            unit=str(unit) or data.unit,
             x_names=(x_names,) if isinstance(x_names, str) else tuple(x_names),
             labels=data.labels if labels is None else tuple(map(str, labels)),
         )
@@ -348,7 +347,7 @@ class Measurement(Tabular):
                 )
             else:
                 values = values.values()
-        array = real_array(values, "values", data.units.y)
+        array = real_array(values, "values", data.y_unit)
         if array.shape not in (data.source_shape, (np.prod(data.source_shape),)):
             raise ValueError(
                 f"values has shape {array.shape}, but the source of this measurement "
@@ -484,7 +483,7 @@ class Measurement(Tabular):
     def _read_prediction(self, prediction: Any) -> Array:
         if _histogram.is_histogram(prediction):
             prediction = self.take(prediction)
-        values = np.atleast_1d(real_array(prediction, "prediction", self._data.units.y))
+        values = np.atleast_1d(real_array(prediction, "prediction", self._data.y_unit))
         if values.shape[-1] != (n := self._data.view.n_in):
             raise ValueError(
                 f"prediction has shape {values.shape}, but needs {n} "
