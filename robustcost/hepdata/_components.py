@@ -41,7 +41,14 @@ class Component(NamedTuple):
 
 def total_bars(components: Iterable[Component], n: int) -> Array:
     """Return each row's lower and upper error, added in quadrature."""
-    return functools.reduce(np.hypot, (c.bars for c in components), np.zeros((2, n)))
+    return in_quadrature((component.bars for component in components), n)
+
+
+def in_quadrature(errors: Iterable[Array], n: int) -> Array:
+    """Add errors of shape (N,) or (2, N) to lower and upper ones."""
+    # Unlike NumPy's, Python's hypot gives the same last digit on every machine.
+    hypot = np.vectorize(math.hypot, otypes=[float])
+    return functools.reduce(hypot, errors, np.zeros((2, n)))
 
 
 def read_components(

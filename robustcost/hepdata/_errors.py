@@ -1,6 +1,5 @@
 """From error components and matrices to the errors of a measurement."""
 
-import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 from robustcost._typing import Array, Flags
 from robustcost._warnings import silenced
 from robustcost.hepdata._attach import Placed
-from robustcost.hepdata._components import Component
+from robustcost.hepdata._components import Component, in_quadrature
 from robustcost.hepdata._doubts import bars_counted_once
 from robustcost.hepdata._file import FilePath, naming
 from robustcost.hepdata._scales import (
@@ -70,15 +69,12 @@ def with_sources(
     """Make each component a source, and attach what is `given` by role and label."""
     with naming(path):
         wishes = _by_component(components, given)
-    attached = {
-        label: (
-            role,
-            m
-            if isinstance(m, numbers.Real) and role == "correlation"
-            else place(m, role),
-        )
-        for label, (role, m) in wishes.items()
-    }
+    attached: dict[str, tuple[str, Placed | float]] = {}
+    for label, (role, wish) in wishes.items():
+        if role == "correlation" and isinstance(wish, int | float):
+            attached[label] = role, float(wish)
+        else:
+            attached[label] = role, place(wish, role)
     for _, matrix in attached.values():
         if isinstance(matrix, Placed):
             keep = keep & np.isin(np.arange(len(y)), matrix.rows)
@@ -89,7 +85,7 @@ def with_sources(
     for label, (role, matrix) in attached.items():
         if not isinstance(matrix, Placed):
             with naming(path):
-                stated = Error(1, float(matrix)).correlation
+                stated = Error(1, matrix).correlation
             sources[label] = sources[label].correlated(stated)
             continue
         with naming(matrix.path) as file:
@@ -103,13 +99,9 @@ def with_sources(
                 _ = sources[label].blocks
     budget = Budget(int(keep.sum()), tuple(sources.values()))
     # Absolute sizes keep the bars exact, which fractions of y would not.
-    parts = [
-        sources[label].size
-        if attached.get(label, "_")[0] == "covariance"
-        else kept[label].bars
-        for label in sources
-    ]
-    total = np.hypot.reduce(np.broadcast_arrays(np.zeros((2, budget.n)), *parts))
+    replaced = {label for label, (role, _) in attached.items() if role == "covariance"}
+    parts = (sources[k].size if k in replaced else kept[k].bars for k in sources)
+    total = in_quadrature(parts, budget.n)
     return Reading(ErrorBars(_fewest_rows(total), one_sided=True), budget, keep, path)
 
 
