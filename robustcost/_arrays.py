@@ -28,6 +28,8 @@ class UnitError(ValueError):
 
 def unit_of(value: Any) -> str:
     """Return the unit of a quantity, of dates, or of the first item that has one."""
+    if _is_plain(value):
+        return ""
     value = _unwrapped(value)
     if _has_items(value):
         return next(filter(None, map(unit_of, value)), "")
@@ -43,6 +45,8 @@ def to_floats(value: Any, unit: str = "", power: int = 0) -> Array:
 
     `power` is 1 for errors and 2 for variances, which a scale's offset does not move.
     """
+    if _is_plain(value):
+        return np.array(value, dtype=float, order="C")
     value = _unwrapped(value)
     if _has_items(value):
         return np.array([to_floats(item, unit, power) for item in value], dtype=float)
@@ -63,6 +67,12 @@ def hidden_entries(value: Any) -> Any:
     if callable(getattr(value, "isna", None)):
         return np.asarray(value.isna())
     return None
+
+
+def _is_plain(value: Any) -> bool:
+    """Tell the common case, which needs none of the slower questions."""
+    kind = type(value)
+    return kind in _PLAIN or (kind is np.ndarray and value.dtype.kind in "biuf")
 
 
 def _unwrapped(value: Any) -> Any:
