@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         Interval,
         Profile,
         Region,
+        Sharpened,
         TermFit,
         WorstCaseError,
         WorstCaseErrors,
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
         interval,
         profile,
         region,
+        sharpen,
         worst_case_errors,
     )
 
@@ -53,6 +55,7 @@ __all__ = [
     "Profile",
     "Region",
     "RobustCostWarning",
+    "Sharpened",
     "Statistic",
     "TermFit",
     "WorstCaseError",
@@ -64,6 +67,7 @@ __all__ = [
     "read_hepdata",
     "read_hepdata_matrix",
     "region",
+    "sharpen",
     "worst_case_errors",
     "z_from_pvalues",
 ]

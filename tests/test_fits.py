@@ -146,13 +146,14 @@ def test_miniboone(data_folder, kind, beam):
 @pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
 @pytest.mark.parametrize("kind", ROBUST)
 def test_nist_minos_works_nearly_as_often_as_for_least_squares(data_folder, kind):
-    ours, theirs = [], []
+    """Whether MINOS converges hangs on last digits, so many starts are counted."""
+    rng, ours, theirs = np.random.default_rng(1), [], []
     for name in NIST_MODELS:
         p = Nist.read(data_folder, name)
-        minuit = Minuit(kind(p.x, p.y, p.yerror, p.model), *p.start).migrad()
-        assert minuit.valid
-        ours += minos_valid(minuit)
         as_wide = LeastSquares(p.x, p.y, p.yerror * np.sqrt(4 * len(p.x)), p.model)
-        theirs += minos_valid(Minuit(as_wide, *p.start).migrad())
+        for start in p.start * (1 + 1e-3 * rng.normal(size=(10, len(p.start)))):
+            minuit = Minuit(kind(p.x, p.y, p.yerror, p.model), *start).migrad()
+            ours += minos_valid(minuit)
+            theirs += minos_valid(Minuit(as_wide, *start).migrad())
     print(f"MINOS {sum(ours)} and {sum(theirs)} of {len(ours)}")
-    assert sum(ours) >= 0.85 * sum(theirs)
+    assert sum(ours) >= 0.9 * sum(theirs)

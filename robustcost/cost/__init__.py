@@ -7,6 +7,7 @@ from robustcost.cost._base import (
     held_data,
     with_data,
 )
+from robustcost.cost._bounded import BoundedCost, original_of
 from robustcost.cost._evaluator import Evaluator
 from robustcost.cost._iminuit import (
     computes_as,
@@ -25,6 +26,7 @@ from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost
 from robustcost.cost._sums import Range, limits_of, overlap, parameters_of, summands
 
 __all__ = [
+    "BoundedCost",
     "CostAdapter",
     "Evaluator",
     "FittedCost",
@@ -44,6 +46,7 @@ __all__ = [
     "limits_of",
     "merged",
     "needs_array",
+    "original_of",
     "overlap",
     "own_values",
     "parameters_of",

@@ -58,7 +58,7 @@ def takes_one_array(minuit: Minuit) -> bool:
 
 def is_compiled(minuit: Minuit) -> bool:
     """Tell whether a Minuit calls its function through a C pointer."""
-    return isinstance(getattr(function_of(minuit), "address", None), int)
+    return all(hasattr(function_of(minuit), name) for name in ("address", "ctypes"))
 
 
 def computes_as(cost: Cost, kind: type[Cost]) -> bool:

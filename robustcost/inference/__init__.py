@@ -1,10 +1,13 @@
 """Intervals, profiles, regions and goodness of fit of a fitted Minuit."""
 
+from robustcost.inference._aiming import Aim, least_favourable
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import GoodnessOfFit, TermFit, goodness_of_fit
 from robustcost.inference._interval import Interval, interval
 from robustcost.inference._profile import Profile, profile
 from robustcost.inference._region import Region, region
+from robustcost.inference._sharpen import sharpen, sharpen_fit
+from robustcost.inference._sharpened import Sharpened
 from robustcost.inference._threshold import read_cl
 from robustcost.inference._worst_case import (
     WorstCaseError,
@@ -13,18 +16,23 @@ from robustcost.inference._worst_case import (
 )
 
 __all__ = [
+    "Aim",
     "Fit",
     "GoodnessOfFit",
     "Interval",
     "Profile",
     "Region",
+    "Sharpened",
     "TermFit",
     "WorstCaseError",
     "WorstCaseErrors",
     "goodness_of_fit",
     "interval",
+    "least_favourable",
     "profile",
     "read_cl",
     "region",
+    "sharpen",
+    "sharpen_fit",
     "worst_case_errors",
 ]

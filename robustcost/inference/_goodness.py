@@ -10,6 +10,7 @@ from robustcost._display import Table, Tabular, format_pvalue
 from robustcost._typing import Flags
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
+from robustcost.inference._original import fitted, unsharpened
 from robustcost.inference._reference import Reference
 from robustcost.terms import Judgement, Term
 
@@ -117,7 +118,7 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     ----------
     minuit : Minuit
         A fit of a cost or a sum. Binned likelihoods count as chi-squares, which
-        needs several entries in each bin.
+        needs several entries in each bin. A sharpened fit answers for its original.
 
     Warns
     -----
@@ -133,6 +134,8 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     0.09
     """
     fit = Fit.of(minuit)
+    if any(term.original is not term for term in fit.terms):
+        fit = fitted(unsharpened(minuit))
     result = goodness_of(fit)
     if isinstance(result, str):
         raise ValueError(result)
@@ -159,9 +162,9 @@ def goodness_of(fit: Fit) -> GoodnessOfFit | str:
             "data to get one."
         )
     robust = [term for term, _ in judged if term.is_robust]
-    fitted = _effective(fit, fit.used_by(fit.terms) & ~fit.used_by(robust))
+    absorbing = _effective(fit, fit.used_by(fit.terms) & ~fit.used_by(robust))
     ordinary = sum(verdict.df or 0 for term, verdict in judged if not term.is_robust)
-    more_df = ordinary + int(fit.used_by(left_out).sum()) - int(fitted.sum())
+    more_df = ordinary + int(fit.used_by(left_out).sum()) - int(absorbing.sum())
     if more_df <= 0 and not robust:
         return (
             "minuit's fit has no degrees of freedom left, so it has no goodness of fit"

@@ -1,6 +1,7 @@
 """The largest errors that unknown correlations can give a least-squares fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from robustcost._display import Table, Tabular
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
+from robustcost.bounds import Tree
+from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
-from robustcost.search import linearise
-from robustcost.terms import PointsTerm
+from robustcost.search import linearise, minimum
+from robustcost.terms import PointsTerm, Term
 
 _SINGULAR = 1e-8
 
@@ -38,12 +41,16 @@ class WorstCaseError(NamedTuple):
 class WorstCaseErrors(Tabular, FrozenMapping[WorstCaseError]):
     """The result of `worst_case_errors`: a `WorstCaseError` by parameter name."""
 
+    def __init__(
+        self, errors: Mapping[str, WorstCaseError], notes: Sequence[str] = ()
+    ) -> None:
+        super().__init__(errors)
+        self._notes = tuple(notes)
+
     def _table(self) -> Table:
         rows = [[name, *(f"{v:.4g}" for v in entry)] for name, entry in self.items()]
         header = ["parameter", "error", "naive", "factor"]
-        is_idle = all(entry.factor < 1 + 1e-9 for entry in self.values())
-        notes = ["No parameter rests on several terms. Did you mean within=True?"]
-        return Table("worst-case standard errors", header, rows, notes * is_idle)
+        return Table("worst-case standard errors", header, rows, self._notes)
 
 
 def worst_case_errors(
@@ -55,14 +62,19 @@ def worst_case_errors(
     θ = Qz in whitened residuals, the bound is the sum of the norms of Q's blocks.
     Each parameter reaches its bound for a correlation of its own.
 
+    Error sources keep the correlation that they state, and those of correlation 0
+    are independent between the terms too.
+
     Parameters
     ----------
     minuit : Minuit
         A fit of ``LeastSquares``, `MahalanobisCost` and ``NormalConstraint`` terms.
-        Correlations between the terms are taken as unknown.
+        Correlations between the terms are taken as unknown. A sharpened fit serves
+        too. A robust term with error sources stands for least squares with its total
+        bars; the result then names the best fit of that.
     within : bool or sequence of int, optional
         Take correlations between the points of a term as unknown too: for all terms,
-        or for those at these positions in the sum.
+        or for those at these positions in the sum. It leaves error sources alone.
 
     Examples
     --------
@@ -77,37 +89,60 @@ def worst_case_errors(
     """
     fit = Fit.of(minuit)
     pointwise = _read_within(within, len(fit.terms))
-    terms: list[PointsTerm] = []
     for term in fit.terms:
-        if isinstance(term, PointsTerm) and term.residuals and not term.is_robust:
-            terms.append(term)
-        elif not term.is_constant:
-            raise ValueError(
-                f"worst_case_errors cannot treat term {term.label}. It needs sums of "
-                "squares: LeastSquares with linear loss, MahalanobisCost or "
-                "NormalConstraint. Use `interval` for other terms."
-            )
+        _check_term(term)
     fit.warn_if_invalid("the model is linearised in the wrong place")
-    names = np.array(fit.names)
+    names, notes = np.array(fit.names), []
+    if any(term.is_robust for term in fit.terms):
+        fit = replace(fit, terms=[term.naive for term in fit.terms])
+        fit = replace(fit, values=minimum(fit.problem, local=True))
+        best = zip(names[fit.free], fit.values[fit.free], strict=True)
+        values = ", ".join(f"{name} = {value:.6g}" for name, value in best)
+        notes.append(f"These belong to the best fit of least squares: {values}.")
     if fit.at_limit.any():
         warn(
             f"{names[fit.at_limit].tolist()} are at a limit, which these errors "
             "ignore. Fix them, or use a robust cost with `interval`."
         )
-    found = linearise(fit.problem).jacobians
-    jacobians = [j[:, fit.free] for j in found if j is not None]
+    found = linearise(fit.problem)
+    warn_of(found.doubts)
+    terms = [term for term in fit.terms if isinstance(term, PointsTerm)]
+    jacobians = [j[:, fit.free] for j in found.jacobians if j is not None]
     estimator = _estimator(np.vstack(jacobians), names[fit.free])
     blocks = np.split(estimator, np.cumsum([len(j) for j in jacobians])[:-1], axis=1)
-    worst = np.zeros(len(estimator))
-    for term, block in zip(terms, blocks, strict=True):
-        if term.position in pointwise:
-            worst += np.abs(_by_pulls(term, block)).sum(axis=1)
-        else:
-            worst += np.linalg.norm(block, axis=1)
-    naive = np.linalg.norm(estimator, axis=1)
+    parts = np.array(
+        [
+            _variances(term, block, fit.values, term.position in pointwise)
+            for term, block in zip(terms, blocks, strict=True)
+        ]
+    )
+    independent, rest, uncorrelated = parts.transpose(2, 0, 1)
+    worst = np.sqrt(independent.sum(axis=0) + np.sqrt(rest).sum(axis=0) ** 2)
+    naive = np.sqrt(uncorrelated.sum(axis=0))
+    if (worst < (1 + 1e-9) * naive).all() and not any(map(_has_sources, terms)):
+        notes.append("No parameter rests on several terms. Did you mean within=True?")
     entries = zip(worst.tolist(), naive.tolist(), (worst / naive).tolist(), strict=True)
     errors = map(WorstCaseError._make, entries)
-    return WorstCaseErrors(dict(zip(names[fit.free].tolist(), errors, strict=True)))
+    return WorstCaseErrors(
+        dict(zip(names[fit.free].tolist(), errors, strict=True)), notes
+    )
+
+
+def _check_term(term: Term) -> None:
+    if isinstance(term, PointsTerm) and term.residuals is not None:
+        if not term.is_robust or (_has_sources(term) and term.data.is_plain):
+            return
+    elif term.is_constant:
+        return
+    raise ValueError(
+        f"worst_case_errors cannot treat term {term.label}. It needs sums of squares: "
+        "LeastSquares with linear loss, MahalanobisCost or NormalConstraint. Use "
+        "`sharpen` or `interval` for other terms."
+    )
+
+
+def _has_sources(term: PointsTerm) -> bool:
+    return term.data.sources is not None and term.data.sources.is_itemised
 
 
 def _read_within(within: bool | Sequence[int], n_terms: int) -> set[int]:
@@ -139,10 +174,29 @@ def _estimator(jacobian: Array, names: Array) -> Array:
     return estimator
 
 
-def _by_pulls(term: PointsTerm, block: Array) -> Array:
-    """Turn weights of whitened residuals into weights of each point's pull."""
-    if term.assumes_independence:
-        return block
-    errors = term.errors
-    weights: Array = block @ errors.standardise(np.diag(errors.bars.values)).T
-    return weights
+def _variances(term: PointsTerm, block: Array, x: Array, pointwise: bool) -> Array:
+    """Return a row for each parameter, from its weights of the term's residuals.
+
+    It holds the variance from errors that are independent of everything, the most
+    that the others can give, and the variance without unknown correlations.
+    """
+    own = np.square(block).sum(axis=1)
+    uses_sources = term.doubts_correlation or _has_sources(term)
+    if not (uses_sources or pointwise):
+        return np.column_stack([0 * own, own, own])
+    deviations = term.deviations(x)
+    weights = np.array([term.whitening.pull_back(deviations, row) for row in block])
+    if not uses_sources:
+        bars = term.errors.bars.towards(deviations)
+        worst = np.abs(weights * np.where(weights == 0, 0, bars)).sum(axis=1) ** 2
+        return np.column_stack([0 * own, worst, own])
+    data = term.data
+    sized_by = data.y if term.weights is None else term.expected(x)
+    tree = Tree(data, data.budget, sized_by[data.used])
+    alone = np.ones_like(tree.equal_shares())
+    return np.array(
+        [
+            (*tree.worst_variances(row), tree.variance(row[None], alone))
+            for row in weights * tree.bars.towards(deviations)
+        ]
+    )

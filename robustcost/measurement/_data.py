@@ -151,6 +151,12 @@ class Data:
         spread[..., self.used] = deviations
         return self.view.observe(prediction, spread)
 
+    def with_observed(self, values: Array) -> Data:
+        """Return other values of the points that count, with the same errors."""
+        y = self.y.copy()
+        y[self.used] = values
+        return replace(self, y=y, view=self.view.of_values(y, restated=False))
+
     def remeasured(self, prediction: Array, deviations: Array) -> Data:
         """Return what an experiment would publish that `observe`s so."""
         y, errors = self.observe(prediction, deviations), self.errors

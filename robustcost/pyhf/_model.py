@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,9 +12,11 @@ from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
+from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.cost import summands
+from robustcost.inference import Aim, Fit, sharpen_fit
 from robustcost.measurement import Correlations, for_each_term
 from robustcost.pyhf._checks import (
     check_backend,
@@ -21,6 +24,7 @@ from robustcost.pyhf._checks import (
     check_test_statistic,
     read_data,
 )
+from robustcost.pyhf._cost import HistFactoryCost
 from robustcost.pyhf._parameters import Bounds, Config
 from robustcost.terms import MeasuredTerm, Term
 
@@ -143,6 +147,45 @@ class RobustModel:
             raise ValueError("data must be left out: there is no histfactory model")
         return list(np.concatenate(parts).tolist())
 
+    def sharpened(self, data: ArrayLike, focus: float | None = None) -> RobustModel:
+        """Return the model with its costs sharpened for the parameter of interest.
+
+        pyhf's asymptotic limits and their expected band then hold for every hidden
+        correlation and any `df`. The data vector stays the same.
+
+        Parameters
+        ----------
+        data : array-like
+            The observed data, from `observed`. The bound is tuned at their best fit,
+            and then stays as it is for Asimov data and toys.
+        focus : float, optional
+            As for `robustcost.sharpen`, whose warnings apply too.
+
+        Examples
+        --------
+        >>> import pyhf
+        >>> import robustcost as rc
+        >>> from robustcost.pyhf import RobustModel
+        >>> cost = rc.InvariantCost([1, 2], [0, 0], 1, lambda x, mu: mu)
+        >>> setup = {"poi_name": "mu", "init": {"mu": 1}, "bounds": {"mu": (0, 9)}}
+        >>> model = RobustModel(cost, **setup)
+        >>> data = model.observed()
+        >>> print(f"{pyhf.infer.hypotest(1.96, data, model.sharpened(data)):.3f}")
+        0.050
+        """
+        if self._config.poi_index is None:
+            raise ValueError("the model has no parameter of interest to sharpen for")
+        fit = self._fit(self._read_observed(real_array(data, "data")))
+        terms = sharpen_fit(fit, Aim(fit, self._config.poi_index), focus).fit.terms
+        sharp = copy.copy(self)
+        sharp._config = copy.copy(self._config)
+        sharp._parts = [
+            part._replace(term=term)
+            for part, term in zip(self._parts, terms, strict=False)
+            if isinstance(term, MeasuredTerm)
+        ]
+        return sharp
+
     def logpdf(self, pars: ArrayLike, data: ArrayLike) -> Array:
         """Return ln L, of shape (1,)."""
         values, observed = self._read_pars(pars), self._read_observed(data)
@@ -185,6 +228,24 @@ class RobustModel:
             return np.concatenate(parts, axis=-1)
 
         return Sampling(sample)
+
+    def _fit(self, observed: Array) -> Fit:
+        """Return the unsharpened model of these data, at its initial values."""
+        config, terms = self._config, list[Term]()
+        for term, points, _ in self._parts:
+            data = term.data.with_observed(observed[points])
+            terms.append(replace(term, cost=term.with_data(data)).original)
+        if self._histfactory is not None:
+            cost = HistFactoryCost(self._histfactory, observed[: self._n_binned])
+            own = np.arange(self._n_own)
+            terms.append(Term.kind_of(cost)(cost, len(terms), own, False, 1.0))
+        values = np.array(config.suggested_init(), dtype=float)
+        lower, upper = np.array(config.suggested_bounds(), dtype=float).T
+        free = ~np.array(config.suggested_fixed()) & (lower < upper)
+        free[config.poi_index] = True
+        steps = np.minimum(0.1 * (np.abs(values) + 1), (upper - lower) / 10)
+        names = tuple(config.par_names)
+        return Fit(terms, names, values, steps, lower, upper, free, is_valid=False)
 
     def _read_observed(self, data: ArrayLike) -> Array:
         observed = np.asarray(data, dtype=float)

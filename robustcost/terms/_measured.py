@@ -4,19 +4,22 @@ from functools import cached_property
 from typing import Any
 
 from robustcost._typing import Array, Flags
+from robustcost.bounds import Bound
 from robustcost.cost import (
+    BoundedCost,
     Evaluator,
     InvariantCost,
     MeasurementCost,
     RobustCost,
     evaluator_of,
     held_data,
+    original_of,
     with_data,
 )
-from robustcost.measurement import Data, Errors
-from robustcost.statistics import Objective
+from robustcost.measurement import Data, Errors, Whitening
+from robustcost.statistics import Objective, SumOfSquares
 from robustcost.terms._points import PointsTerm
-from robustcost.terms._term import Function, Judgement
+from robustcost.terms._term import Function, Judgement, Term
 
 
 class MeasuredTerm(PointsTerm, kind=MeasurementCost):
@@ -33,6 +36,10 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
     @property
     def errors(self) -> Errors:
         return self.evaluator.errors
+
+    @property
+    def whitening(self) -> Whitening:
+        return self.evaluator.compare.errors
 
     @property
     def residuals(self) -> Function | None:
@@ -58,6 +65,18 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
     def with_data(self, data: Data) -> Any:
         return with_data(self.cost, data)
 
+    @property
+    def needs_bound(self) -> bool:
+        sources = self.data.sources
+        return self.doubts_correlation or (sources is not None and sources.has_relative)
+
+    def bounded(self, bound: Bound, weights: Array) -> Term:
+        """Return the twin that is least squares with a bounding covariance."""
+        return self._twin(BoundedTerm, BoundedCost(self.cost, bound, weights))
+
+    def _twin(self, kind: type[Term], cost: Any) -> Term:
+        return kind(cost, self.position, self.indices, self.one_array, 1.0)
+
     def _residuals(self, x: Array) -> Array:
         return self.evaluator.residuals(self.args(x))
 
@@ -81,6 +100,10 @@ class RobustTerm(MeasuredTerm, kind=RobustCost):
     def has_kinks(self) -> bool:
         return not self.cost.smooth
 
+    @property
+    def naive(self) -> Term:
+        return self._twin(NaiveTerm, self.cost)
+
     def judge(self, x: Array, free: Flags) -> Judgement:
         ready, args = self.evaluator, self.args(x)
         ready.warn_of_misses(args)
@@ -94,3 +117,34 @@ class InvariantTerm(RobustTerm, kind=InvariantCost):
     @property
     def arms(self) -> tuple[int, ...]:
         return self.block_sizes
+
+
+class NaiveTerm(MeasuredTerm):
+    """Least squares of a robust cost's residuals."""
+
+    @property
+    def objective(self) -> Objective:
+        return SumOfSquares()
+
+    def value(self, x: Array) -> float:
+        return self.objective.value(self._residuals(x))
+
+
+class BoundedTerm(MeasuredTerm, kind=BoundedCost):
+    """A sharpened term, to which Wilks' theorem applies."""
+
+    doubts_correlation = True
+
+    @property
+    def label(self) -> str:
+        return self.original.label
+
+    @cached_property
+    def original(self) -> Term:
+        cost = original_of(self.cost)
+        return self._twin(Term.kind_of(cost), cost)
+
+    @property
+    def weights(self) -> Array:
+        weights: Array = self.cost.weights
+        return weights

@@ -9,7 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._typing import Array, Flags
-from robustcost.measurement import Budget, Data, ErrorBars, Errors, Noise, Sampler
+from robustcost.measurement import (
+    Budget,
+    Data,
+    ErrorBars,
+    Errors,
+    Noise,
+    Sampler,
+    Whitening,
+)
 from robustcost.measurement import normalisation_points as integrals_of
 from robustcost.terms._term import Judgement, Term, Thrower
 
@@ -26,6 +34,11 @@ class PointsTerm(Term, abc.ABC):
     def errors(self) -> Errors:
         """The errors that the cost uses, of the points that count."""
         return self.data.pick(self.data.errors)
+
+    @property
+    def whitening(self) -> Whitening:
+        """What turns their deviations into the residuals."""
+        return self.errors
 
     @abc.abstractmethod
     def prediction(self, x: Array) -> Array:

@@ -128,6 +128,28 @@ class Term:
     def has_kinks(self) -> bool:
         return False
 
+    # Its twins
+
+    @property
+    def naive(self) -> Term:
+        """The term as it is if unknown correlations are taken for zero."""
+        return self
+
+    @property
+    def needs_bound(self) -> bool:
+        """Whether sharpening replaces it."""
+        return False
+
+    @property
+    def original(self) -> Term:
+        """The term as it was before any sharpening."""
+        return self
+
+    @property
+    def weights(self) -> Array | None:
+        """Of a sharpened term: how much each point carries of the result."""
+        return None
+
     # Goodness of fit and toys
 
     def judge(self, x: Array, free: Flags) -> Judgement | None:

@@ -21,7 +21,7 @@ from robustcost.measurement import Correlations
 from robustcost.toys._chunks import Seed, run_in_chunks
 from robustcost.toys._fits import METHODS, Setup, ToyFits
 from robustcost.toys._significance import binomial_error
-from robustcost.toys._throwers import throwers
+from robustcost.toys._throwers import asks_for_worst, throwers
 
 _FITS_PER_CHUNK = 10
 
@@ -54,19 +54,22 @@ class Coverage(Tabular):
 
     Attributes
     ----------
-    hesse, minos, interval : mapping
-        A `MethodCoverage` by parameter name.
+    hesse, minos, interval, sharpened : mapping
+        A `MethodCoverage` by parameter name. The last is for the `interval` of the fit
+        that `sharpen` aims at that parameter.
     cl : float
         The nominal level, as a probability.
     n_toys : int
         The number of toys.
     n_invalid : int
-        The number of toys in which MIGRAD found no valid minimum.
+        The number of toys in which MIGRAD found no valid minimum; the largest, if
+        each parameter has toys of its own.
     """
 
     hesse: Mapping[str, MethodCoverage]
     minos: Mapping[str, MethodCoverage]
     interval: Mapping[str, MethodCoverage]
+    sharpened: Mapping[str, MethodCoverage]
     cl: float
     n_toys: int
     n_invalid: int
@@ -83,6 +86,7 @@ class Coverage(Tabular):
             for name in self.interval
             for method in METHODS
             for r in [getattr(self, method)[name]]
+            if method != "sharpened" or self.sharpened is not self.interval
         ]
         title = f"coverage in {self.n_toys} toys at a nominal {self.cl:.4g}"
         header = ["parameter", "method", "coverage", "median width", "failed"]
@@ -103,10 +107,11 @@ def coverage(
     fixed: Sequence[str] = (),
     executor: Executor | None = None,
 ) -> Coverage:
-    """Fit toy data, and measure the coverage of HESSE, MINOS and `interval`.
+    """Measure in toy fits the coverage of HESSE, MINOS, `interval` and `sharpen`.
 
     Toys keep the positions, errors and masks of the cost, which is not changed. Its
-    terms are drawn independently, and each fit starts from the true values.
+    terms are drawn independently, and each fit starts from the true values. Relative
+    errors are drawn at the true values, and then sized by the toy's y.
 
     Parameters
     ----------
@@ -114,11 +119,12 @@ def coverage(
         A cost or a sum. Unbinned likelihoods and templates are not supported.
     truth : mapping or sequence of float
         The true parameter values, such as ``minuit.values``.
-    correlation : float, array-like, mapping or None
-        The true correlation between the points: one number for all pairs, or a
-        matrix. It applies to each robust term, or if there is none to each
-        ``LeastSquares``. ``{position: correlation}`` chooses terms of a sum. The
-        others are drawn as they state, which for a robust term means independent.
+    correlation : float, array-like, "worst", mapping or None
+        The true correlation, where it is unknown: one number for all pairs, or a
+        matrix. It applies to each unknown source of each robust term, or if there is no
+        such term to each ``LeastSquares``. ``{position: correlation}`` chooses terms of
+        a sum. The others are drawn as they state, with zero for what they leave open.
+        "worst" is the least favourable correlation, with toys for each parameter.
     n_toys, rng, executor
         As for `significance`.
     cl : float, optional
@@ -157,20 +163,23 @@ def coverage(
             f"{n_toys} toys cannot resolve the level cl={cl}. Take "
             f"n_toys={100 / math.exp(logp):.0f} to see a hundred misses."
         )
-    work = ToyFits(throwers(fit.terms, fit.values, correlation), setup, indices, cl)
-    chunks = list(run_in_chunks(work, n_toys, _FITS_PER_CHUNK, rng, executor))
-    ends = np.concatenate([chunk[0] for chunk in chunks])
-    hesse, minos, interval = (
+    sharpens = any(term.needs_bound for term in fit.terms)
+    groups = [[i] for i in indices] if asks_for_worst(correlation) else [indices]
+    ends, n_invalid = dict[int, Array](), 0
+    for group in groups:
+        work = ToyFits(throwers(fit, correlation, group[0]), setup, group, cl, sharpens)
+        chunks = list(run_in_chunks(work, n_toys, _FITS_PER_CHUNK, rng, executor))
+        found = np.concatenate([chunk[0] for chunk in chunks])
+        ends |= {index: found[:, k] for k, index in enumerate(group)}
+        n_invalid = max(n_invalid, sum(chunk[1] for chunk in chunks))
+    hesse, minos, interval, sharpened = (
         FrozenMapping(
-            {
-                fit.names[index]: _summarise(ends[:, k, method], fit.values[index])
-                for k, index in enumerate(indices)
-            }
+            {fit.names[i]: _summarise(ends[i][:, method], fit.values[i]) for i in ends}
         )
         for method in range(len(METHODS))
     )
-    n_invalid = sum(chunk[1] for chunk in chunks)
-    return Coverage(hesse, minos, interval, -math.expm1(logp), n_toys, n_invalid)
+    sharpened, level = sharpened if sharpens else interval, -math.expm1(logp)
+    return Coverage(hesse, minos, interval, sharpened, level, n_toys, n_invalid)
 
 
 def _summarise(ends: Array, truth: float) -> MethodCoverage:

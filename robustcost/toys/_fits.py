@@ -14,12 +14,12 @@ from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
 from robustcost.cost import Range, limits_of, merged, needs_array, overlap, summands
-from robustcost.inference import interval, read_cl
+from robustcost.inference import interval, read_cl, sharpen
 from robustcost.search import NoMinimumError
 from robustcost.statistics import normal_quantile
 from robustcost.terms import Thrower, terms_of_cost
 
-METHODS = ("hesse", "minos", "interval")
+METHODS = ("hesse", "minos", "interval", "sharpened")
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,8 @@ class ToyFits:
     setup: Setup
     indices: list[int]
     cl: float
+    # Without a term to sharpen, the sharpened interval is the plain one.
+    sharpens: bool
 
     def __call__(self, rng: np.random.Generator, size: int) -> tuple[Array, int]:
         """Return ends by toy, parameter and method, and the number of invalid fits."""
@@ -104,6 +106,12 @@ class ToyFits:
             with suppress(NoMinimumError):
                 found = interval(minuit, index, self.cl)
                 ends[k, 2] = found.lower, found.upper
+            if not self.sharpens:
+                ends[k, 3] = ends[k, 2]
+                continue
+            with suppress(NoMinimumError):
+                found = interval(sharpen(minuit, index), index, self.cl)
+                ends[k, 3] = found.lower, found.upper
         if not (minuit.valid and minuit.hesse().valid):
             return
         sigmas = normal_quantile(np.array([read_cl(self.cl)])).item()

@@ -1,0 +1,18 @@
+"""A covariance that bounds every one that the error sources allow, and its tuning."""
+
+from robustcost.bounds._bound import Bound
+from robustcost.bounds._safeguard import Following, find_following, sized_at
+from robustcost.bounds._shares import Estimator, tune
+from robustcost.bounds._tree import Tree
+from robustcost.bounds._worst import LeastFavourable
+
+__all__ = [
+    "Bound",
+    "Estimator",
+    "Following",
+    "LeastFavourable",
+    "Tree",
+    "find_following",
+    "sized_at",
+    "tune",
+]

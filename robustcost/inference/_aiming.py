@@ -1,0 +1,130 @@
+"""Bounds for the terms of a fit, aimed at a target."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from robustcost._typing import Array
+from robustcost.bounds import Estimator, LeastFavourable, Tree, tune
+from robustcost.inference._derived import Quantity, read_quantity
+from robustcost.inference._fit import Fit
+from robustcost.search import Doubt, Residual, linearise
+from robustcost.statistics import SumOfSquares
+from robustcost.terms import PointsTerm
+
+One: TypeAlias = str | int | Callable[..., Any]
+Target: TypeAlias = One | Sequence[One] | None
+
+
+class Aim:
+    """Parameters or derived quantities; by default all free parameters."""
+
+    def __init__(self, fit: Fit, target: Target) -> None:
+        if not fit.free.any():
+            raise ValueError("minuit has no free parameter")
+        if target is None:
+            target = np.flatnonzero(fit.free).tolist()
+        is_one = isinstance(target, str | numbers.Integral) or callable(target)
+        entries: Any = [target] if is_one else target
+        if not np.iterable(entries) or not (entries := list(entries)):
+            raise ValueError(
+                "target must be a parameter's name, a function of the parameters, a "
+                f"list of those, or None for all; got {target!r}"
+            )
+        self._entries: list[int | Quantity] = [
+            read_quantity(fit, entry) if callable(entry) else fit.index_of(entry)
+            for entry in entries
+        ]
+        self.names = tuple(
+            fit.names[e] if isinstance(e, int) else e.name for e in self._entries
+        )
+
+    def gradients(self, fit: Fit, steps: Array) -> Array:
+        """Return a row for each entry, and a column for each free parameter."""
+        rows = np.zeros((len(self._entries), len(fit.names)))
+        for row, entry in zip(rows, self._entries, strict=True):
+            if isinstance(entry, int):
+                row[entry] = 1
+                continue
+            for index in entry.indices[fit.free[entry.indices]]:
+                low, high = fit.values.copy(), fit.values.copy()
+                low[index] = max(low[index] - steps[index], fit.lower[index])
+                high[index] = min(high[index] + steps[index], fit.upper[index])
+                with np.errstate(all="ignore"):
+                    row[index] = (entry(high) - entry(low)) / (high - low)[index]
+        return np.nan_to_num(rows[:, fit.free], posinf=0, neginf=0)
+
+
+class Linearised:
+    """A fit at its values, in which the chosen `terms` have the errors of `trees`."""
+
+    def __init__(
+        self, fit: Fit, terms: Sequence[PointsTerm], trees: Sequence[Tree]
+    ) -> None:
+        self._fit, self._trees, problem = fit, trees, fit.problem
+        summands = list(problem.summands)
+        for term, tree in zip(terms, trees, strict=True):
+            z = partial(_z_scores, term, tree)
+            summands[term.position] = replace(
+                summands[term.position],
+                value=partial(_squared, z),
+                residual=Residual(z, SumOfSquares()),
+            )
+        found = linearise(replace(problem, summands=tuple(summands)))
+        self.doubts: tuple[Doubt, ...] = found.doubts
+        slopes = {
+            position: matrix[:, fit.free]
+            for matrices in (found.jacobians, found.roots)
+            for position, matrix in enumerate(matrices)
+            if matrix is not None
+        }
+        self._jacobians = [slopes.pop(term.position) for term in terms]
+        self._others = np.vstack([np.zeros((0, fit.free.sum())), *slopes.values()])
+
+    def tuned(
+        self, aim: Aim, focuses: Sequence[float], start: Sequence[Array]
+    ) -> Estimator:
+        """Return the estimator whose shares suit the aim."""
+        # A fraction of the error that a parameter would have if the others were fixed.
+        rows = [*self._jacobians, self._others]
+        curvatures = sum(np.square(part).sum(axis=0) for part in rows)
+        steps = 1e-4 * self._fit.steps
+        with np.errstate(divide="ignore"):
+            own = np.where(curvatures > 0, 1e-2 / np.sqrt(curvatures), np.inf)
+        size = np.abs(self._fit.values[self._fit.free])
+        own = np.clip(own, 1e-9 * size, np.where(size > 0, 1e-4 * size, np.inf))
+        steps[self._fit.free] = np.where(np.isfinite(own), own, steps[self._fit.free])
+        gradients = aim.gradients(self._fit, steps)
+        return tune(
+            self._trees, self._jacobians, self._others, gradients, focuses, start
+        )
+
+
+def least_favourable(
+    fit: Fit, terms: Sequence[PointsTerm], index: int
+) -> list[LeastFavourable]:
+    """Return for each of the terms the noise that is worst for one parameter."""
+    trees = [Tree(t.data, t.data.budget, t.true_values(fit.values)) for t in terms]
+    start = [tree.equal_shares() for tree in trees]
+    found = Linearised(fit, terms, trees).tuned(Aim(fit, index), [1], start)
+    if not all(len(weights) for weights in found.weights):
+        raise ValueError(
+            f"the cost does not depend on {fit.names[index]!r} at the true values, so "
+            "no correlation is the worst for it. Leave it out of `parameters`."
+        )
+    entries = zip(trees, found.shares, found.weights, strict=True)
+    return [LeastFavourable(*entry) for entry in entries]
+
+
+def _z_scores(term: PointsTerm, tree: Tree, x: Array) -> Array:
+    return term.deviations(x) / tree.mean_bars
+
+
+def _squared(function: Callable[[Array], Array], x: Array) -> float:
+    return SumOfSquares().value(function(x))

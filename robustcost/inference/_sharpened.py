@@ -1,0 +1,96 @@
+"""The Minuit that `sharpen` returns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from iminuit import Minuit
+from iminuit.cost import CostSum
+
+from robustcost._checks import read_only
+from robustcost._display import Table, Tabular
+from robustcost._typing import Array
+from robustcost.inference._bounding import Bounded
+from robustcost.inference._fit import Fit
+
+_ROWS_SHOWN = 8
+
+
+class Sharpened(Minuit):
+    """The result of `sharpen`: a fitted Minuit that also tells how it came about.
+
+    Printed, it lists the points that carry the result below Minuit's own tables.
+
+    Attributes
+    ----------
+    cost : Cost
+        The sharpened cost, or sum. Its terms keep their positions.
+    target : tuple of str
+        What the fit is aimed at.
+    focus : float
+        The focus that was used.
+    weights : tuple
+        For each sharpened term an array, and None for the others. It holds each
+        point's weight in the estimate times its error bar, without the sign, and all
+        of them add up to one.
+    notes : tuple of str
+        What was done to the errors, such as the safeguard for bars that follow y.
+    """
+
+    # Minuit pickles and copies only slots.
+    __slots__ = ("_carriers", "_origin", "cost", "focus", "notes", "target", "weights")
+
+    def __init__(self, bounded: Bounded, target: tuple[str, ...], origin: Fit) -> None:
+        fit = bounded.fit
+        costs = [term.cost for term in fit.terms]
+        # Only a sum puts a likelihood on the scale of a chi-square.
+        self.cost = costs[0] if len(costs) == 1 else CostSum(*costs)
+        starts: Any = [fit.values] if fit.terms[0].one_array else fit.values
+        super().__init__(self.cost, *starts, name=fit.names)
+        self.limits[:] = list(zip(fit.lower, fit.upper, strict=True))
+        self.fixed[:] = ~fit.free
+        # With a best fit of zero and default steps, HESSE can be off a thousandfold.
+        self.errors[:] = np.where(
+            fit.free, np.minimum(fit.steps, (fit.upper - fit.lower) / 4), fit.steps
+        )
+        self.target, self.focus, self.notes = target, bounded.focus, bounded.notes
+        self.weights: tuple[Array | None, ...] = tuple(
+            None if term.weights is None else read_only(term.weights)
+            for term in fit.terms
+        )
+        self._carriers, self._origin = _Carriers(self, fit), origin
+
+    def __str__(self) -> str:
+        own: Any = super()
+        return f"{own.__str__()}\n{self._carriers}"
+
+    def _repr_html_(self) -> str:
+        own: Any = super()
+        return f"{own._repr_html_()}{self._carriers._repr_html_()}"
+
+
+def origin_of(minuit: Minuit) -> Fit | None:
+    """Return the fit that was sharpened, as it was then."""
+    return minuit._origin if isinstance(minuit, Sharpened) else None
+
+
+class _Carriers(Tabular):
+    def __init__(self, sharp: Sharpened, fit: Fit) -> None:
+        entries = [
+            (float(weights[index]), term, int(index))
+            for term, weights in zip(fit.terms, sharp.weights, strict=True)
+            if weights is not None
+            for index in np.argsort(-weights, kind="stable")[:_ROWS_SHOWN]
+            if weights[index] > 0.005
+        ]
+        entries.sort(key=lambda entry: -round(entry[0], 6))
+        rows = [
+            [term.label, term.where(index, fit.names), f"{weight:.0%}"]
+            for weight, term, index in entries[:_ROWS_SHOWN]
+        ]
+        title = f"sharpened for {', '.join(sharp.target)} with focus {sharp.focus:g}"
+        self._shown = Table(title, ["term", "carried by", "weight"], rows, sharp.notes)
+
+    def _table(self) -> Table:
+        return self._shown

@@ -1,0 +1,65 @@
+"""The narrowest errors that can cover, from solvers that know nothing of shares."""
+
+import numpy as np
+from scipy import optimize
+
+
+def limit(jacobian, bars, aim):
+    """Return the largest aim·δ with |Jδ| ≤ bars, and the least favourable matrix."""
+    design = jacobian / np.asarray(bars, float).reshape(-1, 1)
+    sides = np.vstack([design, -design])
+    found = optimize.linprog(-aim, sides, np.ones(len(sides)), bounds=(None, None))
+    v = np.clip(design @ found.x, -1, 1)
+    return -found.fun, np.outer(v, v) + np.diag(1 - v**2)
+
+
+def worst_error(weights, known=None, unknown=()):
+    """An estimate's largest error. Each unknown source lists its rivals' factors."""
+    variance = 0 if known is None else weights @ known @ weights
+    for rivals in unknown:
+        sizes = [np.sqrt(np.sum((weights @ factor) ** 2) + 1e-14) for factor in rivals]
+        variance += sum(sizes) ** 2
+    return np.sqrt(variance)
+
+
+def convex_limit(jacobian, aim, known=None, unknown=()):
+    """Minimise `worst_error` over all unbiased weights."""
+    start = np.linalg.pinv(jacobian).T @ aim
+    free = np.linalg.svd(jacobian)[0][:, jacobian.shape[1] :]
+
+    def error(step):
+        return worst_error(start + free @ step, known, unknown)
+
+    step = np.zeros(free.shape[1])
+    for method in "BFGS", "SLSQP", "BFGS":
+        step = optimize.minimize(error, step, method=method, tol=1e-10).x
+    return error(step)
+
+
+def single_points(sizes, rows=slice(None), n=None):
+    """The factors of points that each stand alone."""
+    return list((np.eye(n or len(sizes))[rows] * np.c_[sizes])[:, :, None])
+
+
+def factor_of(matrix, rows=slice(None), n=None):
+    """The factor of a covariance of some of n points."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.eye(n or len(matrix))[rows].T @ vectors * np.sqrt(np.maximum(values, 0))
+
+
+def weights_of(sharp, index):
+    """How the estimate of a linear fit of one term moves with each point."""
+    cost, y = sharp.cost, sharp.cost.y.copy()
+    at, n = np.array(sharp.values), sharp.npar
+    shifts = np.diag(np.array(sharp.errors))
+
+    def gradient():
+        return np.array([cost(*(at + s)) - cost(*(at - s)) for s in shifts]) / 2
+
+    here, weights = gradient(), []
+    for step in np.eye(len(y)):
+        cost.y = y + step
+        slope = (gradient() - here) / np.diag(shifts)
+        weights.append(-(np.array(sharp.covariance).reshape(n, n) @ slope)[index] / 2)
+    cost.y = y
+    return np.array(weights)
