@@ -54,9 +54,9 @@ class Bound:
             self._scale[is_set] = 1 / np.sqrt(diagonal[is_set])
             self.rank = int(is_set.sum())
         for cluster in _clusters(local, len(diagonal)):
-            self._add_cluster(_stacked(cluster), is_set)
+            self._add_cluster(_stacked(cluster, len(diagonal)), is_set)
         if wide:
-            self._add(slice(None), self.whiten(_stacked(wide).colour.T).T)
+            self._add(slice(None), self.whiten(_stacked(wide, len(diagonal)).colour.T).T)
         if len(free):
             basis, _ = _singular(self.whiten(free).T)
             self._steps.append(_Step(slice(None), basis, -np.ones(basis.shape[1])))
@@ -111,14 +111,18 @@ def _singular(matrix: Array) -> tuple[Array, Array]:
     return basis[:, kept], sizes[kept]
 
 
-def _stacked(factors: Sequence[Factor]) -> Factor:
+def _stacked(factors: Sequence[Factor], n: int) -> Factor:
     """Return the sum of several factors as one, on the ascending union of points."""
-    points = np.unique(np.concatenate([factor.points for factor in factors]))
+    is_used = np.zeros(n, dtype=bool)
+    for factor in factors:
+        is_used[factor.points] = True
+    points, rows = np.flatnonzero(is_used), np.empty(n, dtype=np.intp)
+    rows[points] = np.arange(len(points))
     colour = np.zeros((len(points), sum(f.colour.shape[1] for f in factors)))
     start = 0
     for own, columns in factors:
         stop = start + columns.shape[1]
-        colour[np.searchsorted(points, own), start:stop] = columns
+        colour[rows[own], start:stop] = columns
         start = stop
     return Factor(points, colour)
 

@@ -10,8 +10,11 @@ from robustcost._typing import Array
 from robustcost.bounds._bound import Bound
 from robustcost.bounds._tree import Tree
 
-# With a focus of 1, the error is at most this factor above its limit, and the reserve.
-_LARGEST_GROWTH = 1.004
+# Rounds end when no share grows by more. With a focus of 1, that is also the most by
+# which the error can exceed its limit. Below, there is no optimum to be exact about.
+_GROWTH_AT_LIMIT, _GROWTH, _GROWTH_TO_JUDGE = 1.004, 1.01, 1.05
+# A round shrinks deviations by a factor from 0 to the focus, so it may overshoot.
+_STRIDE = 1.7
 _NEAR_LIMIT = 1.25
 _MOST_ROUNDS = 3000
 _SINGULAR = 1e-8
@@ -65,13 +68,18 @@ def tune(
         ]
         new = [t.shares_for(w, focus) for t, w in zip(trees, weights, strict=True)]
         pairs = zip(new, shares, strict=True)
-        has_settled = all((a < _LARGEST_GROWTH * b).all() for a, b in pairs)
-        if has_settled and higher and _excess(trees, weights, shares) > _NEAR_LIMIT:
+        growth = max(((a / b).max(initial=1) for a, b in pairs), default=1)
+        is_judged = higher and growth < _GROWTH_TO_JUDGE
+        if is_judged and _excess(trees, weights, shares) > _NEAR_LIMIT:
             focus, *higher = higher
-            continue
-        if has_settled or rounds == _MOST_ROUNDS:
+            new = [t.shares_for(w, focus) for t, w in zip(trees, weights, strict=True)]
+        elif growth < (_GROWTH if focus < 0.95 else _GROWTH_AT_LIMIT):
             break
-        shares, rounds = new, rounds + 1
+        if rounds == _MOST_ROUNDS:
+            break
+        steps = zip(trees, shares, new, strict=True)
+        shares = [t.normalised(old * (to / old) ** _STRIDE) for t, old, to in steps]
+        rounds += 1
     errors = np.sqrt(np.einsum("ij,ij->i", basis @ covariance, basis))
     errors[~is_determined] = np.nan
     return Estimator(shares, bounds, weights, errors, focus, rounds > 0)

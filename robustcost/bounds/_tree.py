@@ -119,6 +119,13 @@ class Tree:
     def equal_shares(self) -> Array:
         return np.repeat(1 / np.array(self._sizes, dtype=float), self._sizes)
 
+    def normalised(self, shares: Array) -> Array:
+        """Scale positive numbers so that those of each set of rivals sum to one."""
+        if len(self._sizes) < 2:
+            return shares / np.sum(shares)
+        totals = np.add.reduceat(shares, np.cumsum([0, *self._sizes[:-1]]))
+        return shares / np.repeat(totals, self._sizes)
+
     def bound(self, shares: Array) -> Bound:
         """Return the bounding covariance for these shares."""
         diagonal = np.zeros(self.n)
