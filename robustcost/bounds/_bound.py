@@ -56,7 +56,9 @@ class Bound:
         for cluster in _clusters(local, len(diagonal)):
             self._add_cluster(_stacked(cluster, len(diagonal)), is_set)
         if wide:
-            self._add(slice(None), self.whiten(_stacked(wide, len(diagonal)).colour.T).T)
+            self._add(
+                slice(None), self.whiten(_stacked(wide, len(diagonal)).colour.T).T
+            )
         if len(free):
             basis, _ = _singular(self.whiten(free).T)
             self._steps.append(_Step(slice(None), basis, -np.ones(basis.shape[1])))

@@ -122,7 +122,7 @@ class Tree:
     def normalised(self, shares: Array) -> Array:
         """Scale positive numbers so that those of each set of rivals sum to one."""
         if len(self._sizes) < 2:
-            return shares / np.sum(shares)
+            return shares / float(shares.sum())
         totals = np.add.reduceat(shares, np.cumsum([0, *self._sizes[:-1]]))
         return shares / np.repeat(totals, self._sizes)
 

@@ -1,6 +1,6 @@
 """Cost functions for iminuit."""
 
-from robustcost.cost._adapter import CostAdapter, merged
+from robustcost.cost._adapter import CostAdapter, merged, merged_sum
 from robustcost.cost._base import (
     MeasurementCost,
     evaluator_of,
@@ -45,6 +45,7 @@ __all__ = [
     "least_squares_residuals",
     "limits_of",
     "merged",
+    "merged_sum",
     "needs_array",
     "original_of",
     "overlap",

@@ -35,3 +35,8 @@ def merged(costs: Sequence[Any]) -> list[Any]:
         cost._following(costs[:position]) if isinstance(cost, CostAdapter) else cost
         for position, cost in enumerate(costs)
     ]
+
+
+def merged_sum(cost: Any) -> Any:
+    """Return a sum with its terms `merged`, and anything else as it is."""
+    return MergedSum(*merged(list(cost))) if isinstance(cost, CostSum) else cost

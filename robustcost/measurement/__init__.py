@@ -1,16 +1,11 @@
 """From published numbers and a prediction to z-scores."""
 
+from robustcost.measurement._blocks import Blocks, Errors, without_assumptions
 from robustcost.measurement._budget import Budget
 from robustcost.measurement._building import read_data, with_rank
 from robustcost.measurement._comparison import Comparison, compare
 from robustcost.measurement._data import Data
-from robustcost.measurement._errors import (
-    Blocks,
-    Covariance,
-    ErrorBars,
-    Errors,
-    without_assumptions,
-)
+from robustcost.measurement._errors import Covariance, ErrorBars
 from robustcost.measurement._inputs import (
     is_normalised,
     names_in,
@@ -31,7 +26,8 @@ from robustcost.measurement._sampling import (
     for_each_term,
     read_full_correlation,
 )
-from robustcost.measurement._sources import Error, Source
+from robustcost.measurement._sources import Source
+from robustcost.measurement._stated import Error
 from robustcost.measurement._summary import describe_sources
 from robustcost.measurement._views import Unchanged, normalisation_points
 

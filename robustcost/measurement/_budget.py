@@ -10,7 +10,8 @@ import numpy as np
 
 from robustcost._checks import listed
 from robustcost._typing import Array, Indices
-from robustcost.measurement._errors import Blocks, Covariance, Errors
+from robustcost.measurement._blocks import Blocks, Errors
+from robustcost.measurement._errors import Covariance
 from robustcost.measurement._sources import Block, Source, among
 
 # The labels of errors that were given without any.

@@ -9,16 +9,13 @@ from numpy.typing import ArrayLike
 from robustcost._checks import whole_number
 from robustcost._typing import Array
 from robustcost.measurement import _inputs
-from robustcost.measurement._blocks import split_into_blocks
+from robustcost.measurement._blocks import Errors, split_into_blocks
 from robustcost.measurement._budget import COVARIANCE, Budget
 from robustcost.measurement._data import Data
-from robustcost.measurement._errors import Covariance, ErrorBars, Errors
+from robustcost.measurement._errors import Covariance, ErrorBars
 from robustcost.measurement._labels import match_label
-from robustcost.measurement._sources import (
-    Error,
-    Source,
-    read_correlation,
-)
+from robustcost.measurement._sources import Source
+from robustcost.measurement._stated import Error, read_correlation
 
 _KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
 

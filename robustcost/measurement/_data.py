@@ -10,8 +10,9 @@ from typing import TypeVar
 import numpy as np
 
 from robustcost._typing import Array, Indices
+from robustcost.measurement._blocks import Blocks, Errors
 from robustcost.measurement._budget import Budget
-from robustcost.measurement._errors import Blocks, Covariance, ErrorBars, Errors
+from robustcost.measurement._errors import Covariance, ErrorBars
 from robustcost.measurement._histogram import Categories
 from robustcost.measurement._inputs import Units
 from robustcost.measurement._views import Joined, Unchanged, View

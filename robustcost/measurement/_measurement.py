@@ -21,14 +21,15 @@ from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.measurement import _histogram, _inputs
+from robustcost.measurement._blocks import Errors, without_assumptions
 from robustcost.measurement._building import assumed, checked, read_data
 from robustcost.measurement._data import Data
-from robustcost.measurement._errors import ErrorBars, Errors, without_assumptions
+from robustcost.measurement._errors import ErrorBars
 from robustcost.measurement._histogram_errors import read_bin_errors
 from robustcost.measurement._misses import warn_of_misses
 from robustcost.measurement._residuals import Residuals
 from robustcost.measurement._shapes import as_shape
-from robustcost.measurement._sources import Error
+from robustcost.measurement._stated import Error
 from robustcost.measurement._summary import table_of
 from robustcost.measurement._views import normalisation_points
 from robustcost.statistics import Mahalanobis, Statistic, check_statistic

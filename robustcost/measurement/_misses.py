@@ -4,7 +4,8 @@ import numpy as np
 
 from robustcost._typing import Array
 from robustcost._warnings import is_silenced, warn
-from robustcost.measurement._errors import Blocks, Covariance, Errors
+from robustcost.measurement._blocks import Blocks, Errors
+from robustcost.measurement._errors import Covariance
 from robustcost.measurement._precision import rounding_errors
 
 # In error bars: less than this is no miss, however exact the numbers are.

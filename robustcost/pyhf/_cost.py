@@ -10,13 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 from iminuit import Minuit
-from iminuit.cost import Cost, CostSum
+from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
-from robustcost.cost import CostAdapter, limits_of, merged, overlap, summands
+from robustcost.cost import CostAdapter, limits_of, merged_sum, overlap, summands
 from robustcost.measurement import Noise
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._entries import Entries
@@ -96,8 +96,8 @@ class HistFactoryCost(CostAdapter):
         **values : float
             Initial values of the sum's other parameters, or in place of pyhf's.
         """
-        terms = merged(summands(self if total is None else total))
-        cost = CostSum(*terms) if isinstance(total, CostSum) else terms[0]
+        cost = self if total is None else merged_sum(total)
+        terms = summands(cost)
         own = [term for term in terms if isinstance(term, HistFactoryCost)]
         if not any(term._data is self._data for term in own):
             raise ValueError("total must be a sum that holds this cost: cost + other")

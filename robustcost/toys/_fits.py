@@ -13,7 +13,7 @@ from iminuit.util import describe
 from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
-from robustcost.cost import Range, limits_of, merged, needs_array, overlap, summands
+from robustcost.cost import Range, limits_of, merged_sum, needs_array, overlap, summands
 from robustcost.inference import interval, read_cl, sharpen
 from robustcost.search import NoMinimumError
 from robustcost.statistics import normal_quantile
@@ -44,8 +44,7 @@ class Setup:
         values = np.atleast_1d(real_array(truth, "truth"))
         if values.ndim > 1 or (len(names) > 1 and len(values) != len(names)):
             raise ValueError(f"truth has shape {values.shape}, but cost needs {names}")
-        if isinstance(cost, CostSum):
-            cost = CostSum(*merged(summands(cost)))
+        cost = merged_sum(cost)
         one_array = len(names) == 1 and (
             len(values) > 1 or needs_array(cost, values[0])
         )

@@ -1,0 +1,113 @@
+"""Prints the cost of `sharpen`, and the manual's tables of widths and coverage.
+
+python benchmarks/sharpening.py [speed] [widths FOLDER] [coverage]
+"""
+
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from iminuit import Minuit
+from iminuit.cost import LeastSquares
+from speed import line, peak_bytes, report, time_ratio
+
+import robustcost as rc
+
+
+def straight(n, sources=False):
+    rng, x = np.random.default_rng(1), np.linspace(0, 1, n)
+    bars = rng.uniform(0.07, 0.13, n)
+    y = 1 + 2 * x + bars * (rng.normal(size=n) + rng.normal()) / np.sqrt(2)
+    if not sources:
+        return rc.InvariantCost(x, y, bars, line)
+    errors = {
+        "stat": rc.Error(bars, 0),
+        "lumi": rc.Error(0.02, 1, relative=True),
+        "sys": rc.Error(bars),
+    }
+    return rc.InvariantCost.from_measurement(rc.Measurement(x, y, errors=errors), line)
+
+
+def sharpening(cost):
+    return lambda: rc.sharpen(Minuit(cost, 0, 0), "b")
+
+
+def robust_fit(cost):
+    return lambda: Minuit(cost, 0, 0).migrad().minos()
+
+
+def speed():
+    for sources in False, True:
+        make = partial(straight, sources=sources)
+        kind = "three sources" if sources else "error bars"
+        ratio = time_ratio(sharpening(make(100)), robust_fit(make(100)))
+        report(f"sharpen, {kind}, 100 points", "MIGRAD and MINOS", ratio)
+        large, small = sharpening(make(10**5)), sharpening(make(10**4))
+        report("  10⁵ points", "10⁴ points", time_ratio(large, small, rounds=2))
+        report("  its memory", "200 MB", peak_bytes(large) / 200e6)
+
+    x, rng = np.linspace(-1, 1, 100), np.random.default_rng(2)
+    basis = np.polynomial.legendre.legvander(x, 19)
+    y = 1 + 0.1 * (rng.normal(size=100) + rng.normal()) / np.sqrt(2)
+
+    def unfitted(kind):
+        return Minuit(kind(x, y, 0.1, lambda x, c: basis @ c), np.zeros(20))
+
+    ratio = time_ratio(
+        lambda: rc.sharpen(unfitted(rc.InvariantCost), 1),
+        lambda: unfitted(LeastSquares).migrad().hesse(),
+        rounds=5,
+    )
+    report("sharpen, 20 parameters, unfitted", "MIGRAD, HESSE of LeastSquares", ratio)
+
+
+def mean(x, mean):
+    return mean + 0 * x
+
+
+def flat(z, h0, matter):
+    return h0 * np.sqrt(matter * (1 + z) ** 3 + 1 - matter)
+
+
+def power_law(x, index, scale):
+    return np.exp(scale) * (np.atleast_2d(x)[-1] / 5) ** -index
+
+
+def half_width(minuit):
+    found = rc.interval(minuit, 0)
+    return (found.upper - found.lower) / 2
+
+
+def widths_of(name, data, model, *start):
+    robust = Minuit(rc.InvariantCost.from_measurement(data, model), *start).migrad()
+    bars = np.atleast_2d(data.yerror).mean(axis=0)
+    naive = Minuit(LeastSquares(data.x, data.y, bars, model), *start).migrad().hesse()
+    row = [
+        naive.errors[0],
+        rc.worst_case_errors(naive, within=True)[naive.parameters[0]].error,
+        half_width(robust),
+        half_width(rc.sharpen(robust, 0)),
+        half_width(rc.sharpen(robust, 0, focus=1)),
+    ]
+    print(f"| {name} | " + " | ".join(f"{value:.3g}" for value in row) + " |")
+
+
+def widths(folder):
+    print("| fit | least squares | its worst case | the paper's | sharpened | limit |")
+    widths_of("two points", rc.Measurement([0, 1], [-2, 2], 1), mean, 0.1)
+    # LEP, D0, CDF, LHCb, ATLAS and CMS, in MeV.
+    masses = [80376, 80375, 80433.5, 80354, 80366.5, 80360.2]
+    errors = [33, 23, 9.4, 32, 15.9, 9.9]
+    widths_of("W mass", rc.Measurement(range(6), masses, errors), mean, 80380)
+    table = np.loadtxt(Path(folder, "cosmology", "chronometers.txt")).T
+    widths_of("H₀", rc.Measurement(*table), flat, 70, 0.3)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rc.RobustCostWarning)
+    if "speed" in sys.argv or len(sys.argv) == 1:
+        speed()
+    if "widths" in sys.argv:
+        widths(sys.argv[sys.argv.index("widths") + 1])
