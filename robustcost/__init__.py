@@ -21,6 +21,7 @@ from robustcost.statistics import (
 if TYPE_CHECKING:
     from robustcost.hepdata import read_hepdata, read_hepdata_matrix
     from robustcost.inference import (
+        Band,
         GoodnessOfFit,
         Interval,
         Profile,
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
         TermFit,
         WorstCaseError,
         WorstCaseErrors,
+        band,
         goodness_of_fit,
         interval,
         profile,
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Band",
     "Comparison",
     "Error",
     "Fitted",
@@ -60,6 +63,7 @@ __all__ = [
     "TermFit",
     "WorstCaseError",
     "WorstCaseErrors",
+    "band",
     "compare",
     "goodness_of_fit",
     "interval",

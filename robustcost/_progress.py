@@ -1,4 +1,4 @@
-"""A progress bar that appears only once work has taken a while."""
+"""A progress bar that appears only once work has taken a while, and never in logs."""
 
 import sys
 import time
@@ -11,6 +11,15 @@ _REDRAW_SECONDS = 0.2
 _WIDTH = 20
 
 
+def _is_watched() -> bool:
+    """Tell a terminal or a notebook, which redraw a line, from a log."""
+    stream = sys.stderr
+    try:
+        return type(stream).__module__.startswith("ipykernel") or stream.isatty()
+    except (AttributeError, ValueError):
+        return False
+
+
 class Progress:
     """Context manager that draws on standard error; without a total, a count."""
 
@@ -18,7 +27,7 @@ class Progress:
         self._label = label
         self._total = total
         self._done = 0
-        delay = float("inf") if is_silenced() else _QUIET_SECONDS
+        delay = _QUIET_SECONDS if _is_watched() and not is_silenced() else float("inf")
         self._next_draw = time.monotonic() + delay
         self._drawn = False
 

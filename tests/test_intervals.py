@@ -333,14 +333,16 @@ def test_results_are_immutable_and_pickle():
     assert "<table>" in result._repr_html_()
 
 
-def test_only_long_scans_show_progress(capsys, monkeypatch):
-    minuit = fitted(rc.InvariantCost(X, Y, 0.5, line))
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", np.inf)
-    rc.interval(minuit, "a")
-    assert not capsys.readouterr().err
-    monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
-    rc.interval(minuit, "a")
-    assert "interval of a" in capsys.readouterr().err
+@pytest.mark.parametrize("is_terminal", [True, False])
+@pytest.mark.parametrize("delay", [0, np.inf])
+def test_only_long_scans_on_a_terminal_show_progress(
+    capsys, monkeypatch, delay, is_terminal
+):
+    monkeypatch.setattr(_progress, "_QUIET_SECONDS", delay)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: is_terminal)
+    rc.interval(fitted(rc.InvariantCost(X, Y, 0.5, line)), "a")
+    shown = capsys.readouterr().err
+    assert "interval of a" in shown if is_terminal and not delay else not shown
 
 
 @pytest.mark.parametrize("function", [rc.interval, rc.profile])

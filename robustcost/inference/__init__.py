@@ -1,6 +1,7 @@
 """Intervals, profiles, regions and goodness of fit of a fitted Minuit."""
 
 from robustcost.inference._aiming import Aim, least_favourable
+from robustcost.inference._band import Band, band
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import GoodnessOfFit, TermFit, goodness_of_fit
 from robustcost.inference._interval import Interval, interval
@@ -17,6 +18,7 @@ from robustcost.inference._worst_case import (
 
 __all__ = [
     "Aim",
+    "Band",
     "Fit",
     "GoodnessOfFit",
     "Interval",
@@ -26,6 +28,7 @@ __all__ = [
     "TermFit",
     "WorstCaseError",
     "WorstCaseErrors",
+    "band",
     "goodness_of_fit",
     "interval",
     "least_favourable",

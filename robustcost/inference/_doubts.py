@@ -6,6 +6,10 @@ from robustcost._warnings import warn
 from robustcost.search import Doubt
 
 _MESSAGES = {
+    "lower": (
+        "the cost is lower by {value:.3g} at {name} than at minuit's values. The "
+        "result refers to that minimum; fit again from there."
+    ),
     "noisy": (
         "the model is noisy: rounding or random numbers move the fit by about "
         "{value:.1g} standard deviations, so the result may be inaccurate. Compute "
@@ -28,7 +32,6 @@ _MESSAGES = {
 
 
 def warn_of(doubts: Iterable[Doubt]) -> None:
-    """Give one warning for each distinct doubt."""
-    texts = (_MESSAGES[d.kind].format(name=d.name, value=d.value) for d in doubts)
-    for text in dict.fromkeys(texts):
-        warn(text)
+    """Give one warning for each kind of doubt about each parameter."""
+    for doubt in {(doubt.kind, doubt.name): doubt for doubt in doubts}.values():
+        warn(_MESSAGES[doubt.kind].format(name=doubt.name, value=doubt.value))

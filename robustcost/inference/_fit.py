@@ -1,7 +1,7 @@
 """A copy of what inference needs from a Minuit, which is itself left alone."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from iminuit import Minuit
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
 from robustcost.search import NoMinimumError, Problem, Residual, Summand
+from robustcost.statistics import SumOfSquares
 from robustcost.terms import Term, terms_of
 
 
@@ -94,6 +95,23 @@ class Fit:
             self.upper,
             self.free,
         )
+
+    @property
+    def problem_with_deviances(self) -> Problem:
+        """The same but for a constant, with likelihoods of counts as sums of squares.
+
+        Their derivatives then take one call for each parameter, not for each pair.
+        """
+        problem = self.problem
+        summands = list(problem.summands)
+        for k, term in enumerate(self.terms):
+            if (function := term.deviance_residuals) is not None:
+                with np.errstate(all="ignore"):
+                    z = function(self.values)
+                if len(z) and np.isfinite(z).all():
+                    residual = Residual(function, SumOfSquares())
+                    summands[k] = replace(summands[k], residual=residual)
+        return replace(problem, summands=tuple(summands))
 
     def used_by(self, terms: list[Term]) -> Flags:
         """Flag the free parameters that any of these terms takes."""

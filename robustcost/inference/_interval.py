@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from iminuit import Minuit
 
 from robustcost._display import Table, Tabular
-from robustcost._progress import Progress
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
+from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
 from robustcost.inference._threshold import Threshold, threshold_for
-from robustcost.search import End, Landscape, Scan, explore, find_end
+from robustcost.search import Landscape, ParameterScan, Piece, Scan, find_pieces
+
+_MOST_PIECES_SHOWN = 8
 
 
 @dataclass(frozen=True, repr=False)
@@ -20,13 +22,14 @@ class Interval(Tabular):
     Attributes
     ----------
     name : str
-        The parameter.
+        The parameter, or the name of the function.
     lower, upper : float
-        The ends, as values of the parameter. One that does not exist is infinite.
+        The outermost ends, as values and not as offsets. An open end is infinite.
     best : float
-        The parameter's value at the minimum.
+        The value at the minimum.
     at_lower_limit, at_upper_limit : bool
-        Whether an end is the parameter's limit, and not a crossing.
+        Whether an end is no crossing but the parameter's limit, or the last value that
+        the function can take.
     has_gaps : bool
         Whether values between the ends were found to lie above the threshold.
     cl : float
@@ -35,6 +38,9 @@ class Interval(Tabular):
         How far the cost rises above its minimum at the ends, on the χ² scale.
     distribution : str
         The distribution that the threshold is a quantile of.
+    pieces : tuple
+        The lower and upper end of each separate piece, in ascending order. ``in``
+        tests against the outermost ends, and so includes the gaps.
     """
 
     name: str
@@ -47,23 +53,37 @@ class Interval(Tabular):
     cl: float
     threshold: float
     distribution: str
+    pieces: tuple[tuple[float, float], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.pieces:
+            object.__setattr__(self, "pieces", ((self.lower, self.upper),))
 
     def __contains__(self, value: float) -> bool:
         return bool(self.lower <= value <= self.upper)
 
     def _table(self) -> Table:
-        digits, width = 4, self.upper - self.lower
-        if 0 < width < abs(self.best):
-            digits = max(4, 3 + int(math.log10(abs(self.best) / width)))
+        digits = max(digits_for(self.best, high - low) for low, high in self.pieces)
         row = [
             self.name,
             f"{self.best:.{digits}g}",
             f"{self.lower:.{digits}g}" + " (limit)" * self.at_lower_limit,
             f"{self.upper:.{digits}g}" + " (limit)" * self.at_upper_limit,
         ]
-        notes = ["The interval spans separate pieces; see `profile`."] * self.has_gaps
+        spans = [f"{a:.{digits}g} to {b:.{digits}g}" for a, b in self.pieces]
+        if len(spans) > _MOST_PIECES_SHOWN:
+            spans[_MOST_PIECES_SHOWN - 2 : -1] = ["..."]
+        note = f"It has {len(self.pieces)} separate pieces: {', '.join(spans)}."
+        notes = [note] * (len(self.pieces) > 1)
         title = describe_level("interval", self.cl, self.threshold, self.distribution)
         return Table(title, ["parameter", "best", "lower", "upper"], [row], notes)
+
+
+def digits_for(value: float, width: float) -> int:
+    """Return the significant digits that a value needs to show a width beside it."""
+    return (
+        max(4, 3 + int(math.log10(abs(value) / width))) if 0 < width < abs(value) else 4
+    )
 
 
 def describe_level(what: str, cl: float, threshold: float, distribution: str) -> str:
@@ -75,7 +95,12 @@ def describe_level(what: str, cl: float, threshold: float, distribution: str) ->
 
 
 def interval(
-    minuit: Minuit, parameter: str | int, cl: float = 0.6827, *, wilks: bool = False
+    minuit: Minuit,
+    parameter: ParameterOrFunction,
+    cl: float = 0.6827,
+    *,
+    wilks: bool = False,
+    search: Search = "global",
 ) -> Interval:
     """Return a confidence interval that covers whatever the hidden correlations are.
 
@@ -89,18 +114,25 @@ def interval(
     minuit : Minuit
         A fit of any cost or sum. It need not be valid, and is left as it was. Its
         limits and fixed parameters are respected.
-    parameter : str or int
-        Name or index of a free parameter.
+    parameter : str, int or callable
+        Name or index of a free parameter, or a function that returns one number,
+        such as ``lambda a, b: -a / b``. Its arguments are matched to the parameters
+        by name.
     cl : float, optional
         Below 1 a probability; from 1 on a number of standard deviations.
     wilks : bool, optional
         Take the threshold of MINOS instead, which can undercover with robust terms.
+    search : {"global", "local", "thorough"}, optional
+        By default, parameters with two finite limits are searched from one to the
+        other. "local" stays in the valley of minuit's minimum, and "thorough" takes
+        16 times as many samples.
 
     Warns
     -----
     RobustCostWarning
-        If `minuit` is not at the lowest minimum that the scan finds, or if the model
-        stops being defined before the threshold is reached.
+        If `minuit` is not at the lowest minimum that the search finds. Also if the
+        model is noisy, stops being defined before the threshold is reached, or has
+        more minima than the search can resolve.
 
     Examples
     --------
@@ -110,61 +142,50 @@ def interval(
     >>> result = rc.interval(Minuit(cost, mean=4).migrad(), "mean", cl=2)
     >>> print(f"{result.lower:.1f} to {result.upper:.1f}, {result.threshold:.1f}")
     3.0 to 7.0, 4.0
+    >>> squared = rc.interval(Minuit(cost, mean=4).migrad(), lambda mean: mean**2, 2)
+    >>> print(f"{squared.lower:.0f} to {squared.upper:.0f}")
+    9 to 49
     """
     fit = Fit.of(minuit)
-    index = fit.index_of(parameter)
-    threshold = threshold_for(fit, [index], cl, wilks)
-    progress = Progress(f"interval of {fit.names[index]}")
-    scan, ends = explore(
-        fit.problem, threshold.value, progress, lambda at: both_ends(at, index)
-    )
-    return summarise(fit.names[index], scan, ends, threshold)
+    target = Target.read(fit, parameter)
+    threshold = threshold_for(fit, [target.what], cl, wilks)
+
+    def task(landscape: Landscape) -> tuple[Scan, list[Piece]]:
+        scan = target.scan(landscape)
+        return scan, find_pieces(scan)
+
+    scan, pieces = run(f"interval of {target.name}", fit, threshold, search, task)
+    return summarise(scan, pieces, threshold)
 
 
-def both_ends(landscape: Landscape, index: int) -> tuple[Scan, list[End]]:
-    """Scan one parameter down and up from the minimum."""
-    scan = Scan(landscape, landscape.best, index, landscape.free)
-    return scan, [find_end(scan, sign) for sign in (-1, 1)]
-
-
-def summarise(name: str, scan: Scan, ends: list[End], threshold: Threshold) -> Interval:
-    """Turn the ends into a result, and warn of what is unusual about them."""
-    for side, end in enumerate(ends):
-        if end.gap is not None and not scan.surface.is_robust:
-            warn(
-                f"values of {name} out to {end.position:.6g} are accepted too, in a "
-                "separate piece. As in MINOS, it is left out; see `profile`."
-            )
-            ends[side] = End(end.gap, "crossing")
-        elif end.cause == "lost":
-            warn(
-                f"the scan of {name} did not settle, so the interval runs on to "
-                f"{end.position:g}, which may be too wide. Set minuit.limits."
-            )
-        elif end.cause == "undefined":
-            warn(
-                f"the cost is not defined beyond {name}={end.position:.6g}, where it "
-                "is still below the threshold. If that is the edge of the model, set "
-                "it in minuit.limits."
-            )
-    lower, upper = ends
+def summarise(scan: Scan, pieces: list[Piece], threshold: Threshold) -> Interval:
+    """Turn what a scan accepts into a result."""
+    if len(pieces) > 1 and _is_like_minos(scan):
+        own = min(pieces, key=lambda piece: not piece.holds(scan.start))
+        far = pieces[-1].high if own is pieces[0] else pieces[0].low
+        warn(
+            f"values of {scan.name} out to {far.position:.6g} are accepted too, in a "
+            "separate piece. As in MINOS, it is left out. To have all pieces, give "
+            f"{scan.name} finite limits."
+        )
+        pieces = [own]
+    lower, upper = pieces[0].low, pieces[-1].high
     return Interval(
-        name=name,
+        name=scan.name,
         lower=lower.position,
         upper=upper.position,
         best=scan.start,
-        at_lower_limit=lower.cause != "crossing" and math.isfinite(lower.position),
-        at_upper_limit=upper.cause != "crossing" and math.isfinite(upper.position),
-        has_gaps=any(end.gap is not None for end in ends),
+        at_lower_limit=lower.cause == "limit",
+        at_upper_limit=upper.cause == "limit",
+        has_gaps=len(pieces) > 1,
         cl=threshold.cl,
         threshold=threshold.value,
         distribution=threshold.distribution,
+        pieces=tuple((low.position, high.position) for low, high in pieces),
     )
 
 
-def finite_range(scan: Scan, ends: list[End]) -> tuple[float, float]:
-    """Return the ends, with a few typical widths in place of an infinite one."""
-    reaches = [abs(end.position - scan.start) for end in ends]
-    typical = max([r for r in reaches if r < math.inf] + [scan.first_step])
-    low, high = (reach if reach < math.inf else 5 * typical for reach in reaches)
-    return scan.start - low, scan.start + high
+def _is_like_minos(scan: Scan) -> bool:
+    """Tell an ordinary fit in which other pieces turned up only by chance."""
+    is_sought = scan.is_covered or scan.landscape.minima or scan.surface.is_robust
+    return isinstance(scan, ParameterScan) and not is_sought

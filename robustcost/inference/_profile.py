@@ -10,14 +10,21 @@ from numpy.typing import ArrayLike
 
 from robustcost._checks import listed, read_only, real_array
 from robustcost._display import Table, Tabular
-from robustcost._progress import Progress
 from robustcost._typing import Array
 from robustcost.inference._fit import Fit
-from robustcost.inference._interval import Interval, both_ends, finite_range, summarise
+from robustcost.inference._interval import Interval, summarise
+from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
 from robustcost.inference._threshold import threshold_for
-from robustcost.search import End, Landscape, Scan, explore
+from robustcost.search import (
+    Landscape,
+    Piece,
+    Scan,
+    find_pieces,
+    finite_range,
+    heights,
+)
 
-_GRID_POINTS = 51
+_GRID_POINTS, _POINTS_PER_PIECE = 51, 15
 _MARGIN = 0.2
 
 
@@ -28,10 +35,11 @@ class Profile(Tabular):
     Attributes
     ----------
     values : ndarray
-        The values of the parameter.
+        The values of the parameter or function.
     delta : ndarray
         The cost at each, minimised over the other parameters, minus its minimum.
-        It is on the χ² scale, and infinite where the model is not defined.
+        It is on the χ² scale, and infinite where the model is not defined or the
+        function cannot take the value.
     interval : Interval
         Where the profile is below the threshold.
     """
@@ -42,7 +50,7 @@ class Profile(Tabular):
 
     @property
     def name(self) -> str:
-        """The parameter."""
+        """The parameter, or the name of the function."""
         return self.interval.name
 
     @property
@@ -61,21 +69,22 @@ class Profile(Tabular):
 
 def profile(
     minuit: Minuit,
-    parameter: str | int,
+    parameter: ParameterOrFunction,
     cl: float = 0.6827,
     *,
     values: ArrayLike | None = None,
     wilks: bool = False,
+    search: Search = "global",
 ) -> Profile:
-    """Return the cost along one parameter, minimised over the others.
+    """Return the cost along a parameter or function, minimised over all else.
 
     Parameters
     ----------
-    minuit, parameter, cl, wilks
+    minuit, parameter, cl, wilks, search
         As for `interval`.
     values : array-like, optional
         Where to evaluate. By default 51 values that reach a little beyond the
-        interval.
+        interval, and more if it has separate pieces.
 
     Examples
     --------
@@ -86,30 +95,38 @@ def profile(
     array([4., 0.])
     """
     fit = Fit.of(minuit)
-    index = fit.index_of(parameter)
-    name, limits = fit.names[index], (fit.lower[index], fit.upper[index])
-    threshold = threshold_for(fit, [index], cl, wilks)
-    given = None if values is None else _read_values(values, name, limits)
+    target, limits = Target.read(fit, parameter), (-np.inf, np.inf)
+    if isinstance(target.what, int):
+        limits = fit.lower[target.what], fit.upper[target.what]
+    threshold = threshold_for(fit, [target.what], cl, wilks)
+    given = None if values is None else _read_values(values, target.name, limits)
 
-    def task(landscape: Landscape) -> tuple[Scan, list[End], Array, Array]:
-        scan, ends = both_ends(landscape, index)
-        grid = _around(scan, ends) if given is None else given
-        delta = np.empty(len(grid))
-        for k in np.argsort(np.abs(grid - scan.start)):
-            delta[k] = scan.rise(scan.improved(scan.at(grid[k])))
-        return scan, ends, grid, delta
+    def task(landscape: Landscape) -> tuple[Scan, list[Piece], Array, Array]:
+        scan = target.scan(landscape)
+        pieces = find_pieces(scan)
+        grid = _around(scan, pieces) if given is None else given
+        return scan, pieces, grid, heights(pieces, grid)
 
-    progress = Progress(f"profile of {name}")
-    scan, ends, grid, delta = explore(fit.problem, threshold.value, progress, task)
-    interval = summarise(name, scan, ends, threshold)
+    label = f"profile of {target.name}"
+    scan, pieces, grid, delta = run(label, fit, threshold, search, task)
+    interval = summarise(scan, pieces, threshold)
     return Profile(read_only(grid), read_only(delta), interval)
 
 
-def _around(scan: Scan, ends: list[End]) -> Array:
-    low, high = finite_range(scan, ends)
-    margin = _MARGIN * (high - low)
-    first, last = map(scan.within_limits, (low - margin, high + margin))
-    return np.linspace(first, last, _GRID_POINTS)
+def _around(scan: Scan, pieces: list[Piece]) -> Array:
+    def grid(own: list[Piece], count: int) -> Array:
+        low, high = finite_range(own)
+        margin = _MARGIN * (high - low)
+        first = low - margin * (own[0].low.cause != "limit")
+        last = high + margin * (own[-1].high.cause != "limit")
+        return np.linspace(scan.within_limits(first), scan.within_limits(last), count)
+
+    whole = grid(pieces, _GRID_POINTS)
+    if len(pieces) == 1:
+        return whole
+    # An even grid could pass over a narrow piece.
+    closer = [grid([p], _POINTS_PER_PIECE) for p in pieces if p.width < np.inf]
+    return np.unique(np.concatenate([whole, *closer]))
 
 
 def _read_values(values: ArrayLike, name: str, limits: tuple[float, float]) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +11,19 @@ from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only, real_array
 from robustcost._display import Table, Tabular
-from robustcost._progress import Progress
 from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
-from robustcost.inference._interval import both_ends, describe_level, finite_range
+from robustcost.inference._interval import describe_level, digits_for
+from robustcost.inference._searching import Search, run
 from robustcost.inference._threshold import threshold_for
-from robustcost.search import Landscape, encloses, explore, trace
+from robustcost.search import (
+    Landscape,
+    ParameterScan,
+    encloses,
+    find_outlines,
+    find_pieces,
+)
 
 Range = tuple[float, float]
 
@@ -83,11 +88,20 @@ class Region(Tabular):
 
     def _table(self) -> Table:
         rows = [
-            [name, *(f"{value:.4g}" for value in (best, *ends))]
-            for name, best, ends in zip(self.names, self.best, self.ranges, strict=True)
+            [
+                name,
+                *(f"{v:.{digits_for(best, high - low)}g}" for v in (best, low, high)),
+            ]
+            for name, best, (low, high) in zip(
+                self.names, self.best, self.ranges, strict=True
+            )
         ]
         title = describe_level("region", self.cl, self.threshold, self.distribution)
-        return Table(title, ["parameter", "best", "lowest", "highest"], rows)
+        # Holes run clockwise, and so have a negative area.
+        centred = [(curve - curve[0]).T for curve in self.outlines]
+        n_pieces = sum(x[:-1] @ y[1:] > x[1:] @ y[:-1] for x, y in centred)
+        notes = [f"It has {n_pieces} separate pieces."] * int(n_pieces > 1)
+        return Table(title, ["parameter", "best", "lowest", "highest"], rows, notes)
 
 
 def region(
@@ -97,6 +111,7 @@ def region(
     cl: float = 0.6827,
     *,
     wilks: bool = False,
+    search: Search = "global",
 ) -> Region:
     """Return a confidence region that covers whatever the hidden correlations are.
 
@@ -105,7 +120,7 @@ def region(
 
     Parameters
     ----------
-    minuit, cl, wilks
+    minuit, cl, wilks, search
         As for `interval`.
     first, second : str or int
         Two free parameters. The cost is minimised over any others.
@@ -127,29 +142,23 @@ def region(
     threshold = threshold_for(fit, [i, j], cl, wilks)
 
     def task(landscape: Landscape) -> Region:
-        surface = landscape.surface
-        surface.lower[:], surface.upper[:] = fit.lower, fit.upper
-        scans = [both_ends(landscape, index) for index in (i, j)]
-        x_range, y_range = ((low.position, high.position) for _, (low, high) in scans)
-        for (scan, ends), reach in zip(scans, (x_range, y_range), strict=True):
-            if math.isinf(reach[1] - reach[0]):
-                surface.lower[scan.index], surface.upper[scan.index] = finite_range(
-                    scan, ends
-                )
-        is_cut_off = np.isinf([x_range, y_range]).any()
-        curves = trace(*(both_ends(landscape, i) if is_cut_off else scans[0]), j)
+        # In a fixed order, so that swapping the two only mirrors the result.
+        scans = [ParameterScan(landscape, index) for index in sorted((i, j))]
+        pieces = [find_pieces(scan) for scan in scans]
+        turn = 1 if i < j else -1
+        curves = [curve[::turn, ::turn] for curve in find_outlines(scans, pieces)]
+        reach = [(own[0].low.position, own[-1].high.position) for own in pieces[::turn]]
         return Region(
             names=names,
-            best=(scans[0][0].start, scans[1][0].start),
+            best=(float(landscape.best.x[i]), float(landscape.best.x[j])),
             outlines=tuple(map(read_only, curves)),
-            ranges=(x_range, y_range),
+            ranges=(reach[0], reach[1]),
             cl=threshold.cl,
             threshold=threshold.value,
             distribution=threshold.distribution,
         )
 
-    progress = Progress(f"region of {names[0]} and {names[1]}")
-    result = explore(fit.problem, threshold.value, progress, task)
+    result = run(f"region of {names[0]} and {names[1]}", fit, threshold, search, task)
     if np.isinf(result.ranges).any():
         warn(
             f"the region of {names[0]} and {names[1]} has no end, so its outline is "

@@ -1,12 +1,14 @@
 """How far the cost may rise above its minimum at a confidence level."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from robustcost._checks import real_number
 from robustcost._warnings import warn
+from robustcost.inference._derived import Quantity
 from robustcost.inference._fit import Fit
 from robustcost.inference._reference import Reference
 from robustcost.statistics import normal_logp
@@ -33,7 +35,9 @@ def read_cl(cl: float) -> float:
     return math.log1p(-level) if level < 1 else normal_logp(np.array([level])).item()
 
 
-def threshold_for(fit: Fit, scanned: list[int], cl: float, wilks: bool) -> Threshold:
+def threshold_for(
+    fit: Fit, scanned: Sequence[int | Quantity], cl: float, wilks: bool
+) -> Threshold:
     """Bound cost − minimum at the true parameters.
 
     It is at most the robust terms plus the Wilks increment of the ordinary ones, in
@@ -50,8 +54,11 @@ def threshold_for(fit: Fit, scanned: list[int], cl: float, wilks: bool) -> Thres
     if wilks or not robust:
         reference = Reference(len(scanned))
     else:
-        counted = fit.used_by(robust)
-        counted[scanned] = True
+        shared = fit.used_by(robust)
         ordinary = fit.used_by([term for term in fit.terms if not term.is_robust])
-        reference = Reference.of_robust_terms(robust, int((counted & ordinary).sum()))
+        # A quantity could take the place of any one parameter that it depends on.
+        taken = [s.indices if isinstance(s, Quantity) else s for s in scanned]
+        n_scanned = sum(bool((ordinary & ~shared)[own].any()) for own in taken)
+        more_df = int((shared & ordinary).sum()) + n_scanned
+        reference = Reference.of_robust_terms(robust, more_df)
     return Threshold(reference.quantile(logp), -math.expm1(logp), str(reference))

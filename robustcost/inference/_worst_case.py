@@ -17,7 +17,7 @@ from robustcost.inference._fit import Fit
 from robustcost.search import linearise, minimum
 from robustcost.terms import PointsTerm, Term
 
-_SINGULAR = 1e-8
+_SINGULAR = 1e-13
 
 
 class WorstCaseError(NamedTuple):
@@ -164,7 +164,7 @@ def _estimator(jacobian: Array, names: Array) -> Array:
     norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
     scaled = jacobian / norms
     inverse = np.linalg.pinv(scaled, _SINGULAR)
-    undetermined = np.diag(inverse @ scaled) < 1 - 1e-6
+    undetermined = np.diag(inverse @ scaled) < 1 - 1e-2
     if undetermined.any():
         raise ValueError(
             f"the data do not determine {names[undetermined].tolist()}, so the errors "

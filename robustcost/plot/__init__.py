@@ -8,7 +8,7 @@ from robustcost._extras import needs
 
 with needs("matplotlib", extra="plot"):
     from robustcost.plot._data import comparison, fit
-    from robustcost.plot._scans import profile, region
+    from robustcost.plot._scans import band, profile, region
     from robustcost.plot._toys import significance
 
-__all__ = ["comparison", "fit", "profile", "region", "significance"]
+__all__ = ["band", "comparison", "fit", "profile", "region", "significance"]

@@ -1,14 +1,16 @@
-"""Profiles and regions."""
+"""Profiles, regions and bands."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from robustcost.inference import Profile, Region
+from robustcost.inference import Band, Profile, Region
 from robustcost.plot._axes import given_or_current, legend_entry, safe
 
 
@@ -19,7 +21,7 @@ def profile(
     label: str | None = None,
     color: str | None = None,
 ) -> Axes:
-    """Draw a profile, with its threshold and its interval. Call again to overlay.
+    """Draw a profile, its threshold and its interval's pieces. Call again to overlay.
 
     Parameters
     ----------
@@ -44,8 +46,8 @@ def profile(
     name = _entry(label, interval.cl)
     (curve,) = ax.plot(values, delta, color=color, label=name)
     ax.axhline(result.threshold, color=curve.get_color(), linestyle="--", linewidth=1)
-    ends = np.clip([interval.lower, interval.upper], values[0], values[-1])
-    ax.axvspan(*ends, color=curve.get_color(), alpha=0.12, linewidth=0)
+    for ends in np.clip(interval.pieces, values[0], values[-1]):
+        ax.axvspan(*ends, color=curve.get_color(), alpha=0.12, linewidth=0)
     previous_top = ax.get_ylim()[1] if not ax.get_autoscaley_on() else 0
     ax.set_ylim(0, max(2.5 * result.threshold, previous_top))
     ax.set(xlabel=safe(result.name), ylabel="cost − minimum")
@@ -100,6 +102,61 @@ def region(
     ax.set(xlabel=names[::turn][0], ylabel=names[::turn][1])
     ax.legend()
     return ax
+
+
+def band(
+    results: Band | Sequence[Band],
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: str | None = None,
+) -> Axes:
+    """Draw the best curve within its bands. An open end runs off the axes.
+
+    Parameters
+    ----------
+    results : Band or sequence of Band
+        From `robustcost.band`, at one or several levels.
+    ax, label, color
+        As for `profile`.
+
+    Examples
+    --------
+    >>> from iminuit import Minuit
+    >>> import robustcost as rc
+    >>> def line(x, a, b):
+    ...     return a + b * x
+    >>> cost = rc.FittedCost([-1, 1], [0, 0], 1, line)
+    >>> ax = rc.plot.band(rc.band(Minuit(cost, a=1, b=0).migrad(), line, range(5)))
+    """
+    levels = list(results) if isinstance(results, Sequence) else [results]
+    if not levels:
+        raise ValueError("results must hold at least one band")
+    for level in levels:
+        _expect(level, Band, "each of results")
+        if level.x.ndim > 1:
+            raise ValueError(f"only a band in one x can be drawn, got {len(level.x)}")
+    ax, levels = given_or_current(ax), sorted(levels, key=lambda level: level.cl)
+    order = np.argsort(levels[0].x)
+    (curve,) = ax.plot(levels[0].x[order], levels[0].best[order], color=color)
+    for rank, level in enumerate(levels):
+        shade = to_rgba(curve.get_color(), 0.3 / (1 + rank))
+        _fill(ax, level, facecolor=shade, linewidth=0, label=_entry(label, level.cl))
+    ax.legend()
+    return ax
+
+
+def _fill(ax: Axes, result: Band, **style: Any) -> None:
+    """Shade a band, and let only its finite ends set the view."""
+    order = np.argsort(result.x)
+    x, ends = result.x[order], np.array([result.lower, result.upper])[:, order]
+    is_finite = np.isfinite(ends)
+    far = 1e3 * np.abs([*ends[is_finite], *result.best]).max() or 1
+    lower, upper = np.clip(ends, -far, far)
+    corners = np.transpose([[*x, *x[::-1]], [*lower, *upper[::-1]]])
+    ax.add_collection(PolyCollection([corners], **style), autolim=False)
+    ax.update_datalim(np.transpose([np.tile(x, (2, 1))[is_finite], ends[is_finite]]))
+    ax.autoscale_view()
 
 
 def _entry(label: str | None, cl: float) -> str:

@@ -1,30 +1,34 @@
 """Minima, crossings and outlines of a function of numbers."""
 
-from robustcost.search._crossing import find_end
-from robustcost.search._differences import Curvature, Jacobian
-from robustcost.search._linearise import Linearisation, linearise, minimum
-from robustcost.search._polygons import encloses
+from robustcost.search._envelope import find_envelope
+from robustcost.search._landscape import Landscape, Plan, explore, minimum
+from robustcost.search._linearise import Linearisation, linearise
+from robustcost.search._outline import encloses, find_outlines
+from robustcost.search._pieces import Piece, find_pieces, finite_range, heights
 from robustcost.search._problem import Doubt, NoMinimumError, Problem, Residual, Summand
-from robustcost.search._scan import Landscape, Scan, explore
-from robustcost.search._slices import trace
-from robustcost.search._walk import End
+from robustcost.search._quantity import QuantityScan
+from robustcost.search._scan import ParameterScan, Scan
 
 __all__ = [
-    "Curvature",
     "Doubt",
-    "End",
-    "Jacobian",
     "Landscape",
     "Linearisation",
     "NoMinimumError",
+    "ParameterScan",
+    "Piece",
+    "Plan",
     "Problem",
+    "QuantityScan",
     "Residual",
     "Scan",
     "Summand",
     "encloses",
     "explore",
-    "find_end",
+    "find_envelope",
+    "find_outlines",
+    "find_pieces",
+    "finite_range",
+    "heights",
     "linearise",
     "minimum",
-    "trace",
 ]

@@ -7,9 +7,8 @@ import numpy as np
 
 from robustcost._progress import Progress
 from robustcost._typing import Array
-from robustcost.search._differences import Curvature, Jacobian
-from robustcost.search._minimise import minimise_widely
 from robustcost.search._problem import Doubt, Problem
+from robustcost.search._summands import Opaque
 from robustcost.search._surface import Surface
 
 
@@ -25,28 +24,20 @@ class Linearisation(NamedTuple):
 
 def linearise(problem: Problem, x: Array | None = None) -> Linearisation:
     """Differentiate at `x`, or at the problem's values. Fixed columns are zero."""
-    x = problem.values if x is None else x
+    if x is not None:
+        problem = dataclasses.replace(problem, values=x)
+    x, free = problem.values, problem.free
     jacobians: list[Array | None] = []
     roots: list[Array | None] = []
-    with np.errstate(all="ignore"):
-        for summand in problem.summands:
-            if summand.residual is None:
-                curvature = Curvature(summand.value, problem, summand.columns, x)
+    with Progress("derivatives") as progress, np.errstate(all="ignore"):
+        surface = Surface(problem, progress)
+        point = surface.at(x)
+        for part, state in zip(surface.parts, point.states, strict=True):
+            if isinstance(part, Opaque):
                 jacobians.append(None)
-                roots.append(curvature.root / np.sqrt(2))
+                roots.append(part.root(x, state, free) / np.sqrt(2))
             else:
-                function = summand.residual.function
-                jacobian = Jacobian(function, problem, summand.columns)
-                jacobians.append(jacobian.at(x, function(x)))
+                jacobians.append(part.jacobian.at(x, state, free))
                 roots.append(None)
-    return Linearisation(tuple(jacobians), tuple(roots), ())
-
-
-def minimum(problem: Problem, *, local: bool = False) -> Array:
-    """Return the parameters at the lowest minimum, or at the nearest if `local`."""
-    with np.errstate(all="ignore"):
-        for _ in range(2):
-            surface = Surface(problem, Progress("minimum"))
-            best = minimise_widely(surface, surface.at(problem.values), problem.free)
-            problem = dataclasses.replace(problem, values=best.x)
-    return best.x
+        doubts = (*surface.noise_doubts(), *surface.edges(point, free, reach=1))
+    return Linearisation(tuple(jacobians), tuple(roots), doubts)

@@ -10,12 +10,14 @@ import math
 import numpy as np
 
 from robustcost._typing import Array, Flags
+from robustcost.search._steps import generic
 from robustcost.search._surface import Point, Surface
 
 _EXPECTED_GAIN = 1e-5
-_EXPECTED_GAIN_ON_KINKS = 1e-7
+_FINER_ON_KINKS = 0.01
 _GAIN_WORTH_A_RESTART = 3e-4
 _RESTARTS = 30
+_TANGENTS = 6
 _TRIALS = 30
 
 
@@ -24,30 +26,52 @@ def minimise(
     start: Point,
     moving: Flags,
     *,
-    enough: float = -math.inf,
     level: float = math.inf,
+    precision: float = 0,
 ) -> Point:
-    """Vary the `moving` parameters, until convergence or a value below `enough`.
+    """Vary the `moving` parameters until less than `precision` is left to gain.
 
     Far above `level`, the value that matters, slow progress is not pursued.
     """
+    if not moving.any() or start.value == math.inf:
+        return start
+    precision = max(precision, 0.1 * surface.noise, _EXPECTED_GAIN)
+    if surface.has_kinks:
+        precision *= _FINER_ON_KINKS
+    if surface.is_robust and surface.has_residuals and not surface.is_linear:
+        # A robust cost takes many steps, which need not each call the model.
+        for _ in range(_TANGENTS):
+            tangent = surface.frozen_at(start, moving)
+            hoped = _with_restarts(tangent, start, moving, level, precision)
+            found = start if hoped is start else surface.at(hoped.x)
+            gain, error = start.value - hoped.value, abs(found.value - hoped.value)
+            if gain < 3 * precision or (gain < 0.1 and error < precision):
+                return lowest(start, found)
+            if start.value - found.value < 0.1 * gain:
+                break
+            start = found
+    return _with_restarts(surface, start, moving, level, precision)
+
+
+def _with_restarts(
+    surface: Surface, start: Point, moving: Flags, level: float, precision: float
+) -> Point:
     best = start
-    if not moving.any() or not enough <= start.value < math.inf:
-        return best
     # What BFGS learnt on the way can fake convergence, so a fresh run must agree.
     for _ in range(_RESTARTS):
-        found = _descend(surface, start, moving, enough)
+        found, has_settled = descend(surface, start, moving, precision)
+        if not has_settled:
+            # A direction that only seems flat leads astray, so trust them less.
+            found = descend(surface, found, moving, precision, weakest=1e-2)[0]
         gain = best.value - found.value
         best = found if gain > 0 else best
-        if best.value < enough:
-            break
-        if gain > max(_GAIN_WORTH_A_RESTART, 0.02 * (best.value - level)):
+        worthwhile = max(_GAIN_WORTH_A_RESTART, 10 * precision)
+        if gain > max(worthwhile, 0.02 * (best.value - level)):
             start = best
         elif surface.has_kinks and start is best:
             # Exactly on a kink, no gradient points downhill.
             basis = surface.basis(best, moving)
-            nudge = 1e-3 * basis @ np.sin(1.0 + np.arange(basis.shape[1]))
-            start = surface.at(best.x + nudge)
+            start = surface.at(best.x + 1e-3 * basis @ generic(basis.shape[1]))
         else:
             break
     return best
@@ -60,7 +84,7 @@ def minimise_widely(surface: Surface, start: Point, moving: Flags) -> Point:
         return best
     stand_in = surface.as_least_squares()
     least_squares = surface.at(minimise(stand_in, stand_in.at(best.x), moving).x)
-    if least_squares.value < math.inf and not surface.is_linear(least_squares):
+    if least_squares.value < math.inf and not surface.is_linear:
         best = lowest(best, minimise(surface, least_squares, moving))
     return try_arms(surface, best, moving)
 
@@ -78,17 +102,25 @@ def lowest(*points: Point) -> Point:
     return min(points, key=lambda point: point.value)
 
 
-def _descend(surface: Surface, point: Point, moving: Flags, enough: float) -> Point:
+def descend(
+    surface: Surface,
+    point: Point,
+    moving: Flags,
+    precision: float,
+    *,
+    weakest: float = 0,
+    iterations: int | None = None,
+) -> tuple[Point, bool]:
+    """Run BFGS from the Gauss–Newton matrix, and tell whether it has settled."""
     if point.value == math.inf:
-        return point
-    tolerance = _EXPECTED_GAIN_ON_KINKS if surface.has_kinks else _EXPECTED_GAIN
+        return point, True
     gradient = surface.gradient(point, moving)
-    basis = surface.basis(point, moving)
-    for _ in range(60 + 20 * basis.shape[1]):
+    basis = surface.basis(point, moving, weakest)
+    for _ in range(iterations or 60 + 20 * basis.shape[1]):
         whitened, direction = _direction(surface, point.x, gradient, basis)
-        if not tolerance < whitened @ whitened / 2 < math.inf or point.value < enough:
-            break
-        trial = _line_search(surface, point, gradient, direction, moving)
+        if not precision < whitened @ whitened / 2 < math.inf:
+            return point, True
+        trial = _line_search(surface, point, gradient, direction, moving, precision)
         if trial is None:
             break
         step, change = trial[0].x - point.x, trial[1] - gradient
@@ -97,7 +129,7 @@ def _descend(surface: Surface, point: Point, moving: Flags, enough: float) -> Po
             # The BFGS update in factored form, which rounding cannot make indefinite.
             unit = whitened / math.sqrt(whitened @ whitened * curvature)
             basis = basis + np.outer(step, unit - change @ basis / curvature)
-    return point
+    return point, False
 
 
 def _direction(
@@ -120,7 +152,12 @@ def _direction(
 
 
 def _line_search(
-    surface: Surface, start: Point, gradient: Array, direction: Array, moving: Flags
+    surface: Surface,
+    start: Point,
+    gradient: Array,
+    direction: Array,
+    moving: Flags,
+    precision: float,
 ) -> tuple[Point, Array] | None:
     """Return a lower point where the descent has flattened, and the gradient there."""
     slope = gradient @ direction
@@ -136,6 +173,8 @@ def _line_search(
             high = length
             parabola = float(slope * length / (slope * length - rise) / 2)
             length = low + (high - low) * (0.5 if low else max(parabola, 0.1))
+            if -slope * (high - low) < 1e-3 * precision:
+                break
             continue
         found = point, surface.gradient(point, moving)
         if found[1] @ direction > 0.9 * slope or length == longest:

@@ -52,6 +52,6 @@ class Problem:
 class Doubt(NamedTuple):
     """Something that a search could not resolve, and where or how large it is."""
 
-    kind: Literal["noisy", "undefined", "lost", "exhausted"]
+    kind: Literal["noisy", "undefined", "lost", "exhausted", "lower"]
     name: str = ""
     value: float = math.nan

@@ -1,184 +1,157 @@
-"""The profile of a cost along one parameter, and the minimum that it refers to."""
+"""The profile of a cost: its minimum at given values of a parameter or a quantity."""
 
-import dataclasses
+import copy
 import math
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from abc import ABC, abstractmethod
+from typing import Self
 
 import numpy as np
 
-from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
-from robustcost._warnings import warn
-from robustcost.search._minimise import lowest, minimise, minimise_widely
-from robustcost.search._problem import NoMinimumError, Problem
-from robustcost.search._surface import Point, Surface
-
-Result = TypeVar("Result")
-
-_DEEPER = 3e-3
-_DEEP_ENOUGH_TO_WARN = 0.5
-_RELOCATIONS = 30
+from robustcost.search._landscape import Landscape
+from robustcost.search._minimise import lowest, minimise, try_arms
+from robustcost.search._surface import Point
 
 
-class Landscape(NamedTuple):
-    """What all scans of one call share."""
+class Scan(ABC):
+    """Follows one valley from its origin, starting each fit from known neighbours."""
 
-    surface: Surface
-    best: Point
-    free: Flags
-    threshold: float
+    name: str
+    limits: tuple[float, float]
+    # What varies at a fixed position.
+    moving: Flags
+    # About how far the threshold is from the origin.
+    first_step: float
+    # Positions that resolve the structure of the model, where that is known.
+    nodes: Array = np.empty(0)
+    # Whether the search within the limits has seen all its values.
+    is_covered = False
 
-    @property
-    def level(self) -> float:
-        """The highest cost that is accepted."""
-        return self.best.value + self.threshold
-
-
-class _DeeperMinimumError(Exception):
-    def __init__(self, point: Point) -> None:
-        self.point = point
-
-
-def explore(
-    problem: Problem,
-    threshold: float,
-    progress: Progress,
-    task: Callable[[Landscape], Result],
-) -> Result:
-    """Run a task from the minimum, and again whenever it meets a deeper one."""
-    with progress, np.errstate(all="ignore"):
-        surface = Surface(problem, progress)
-        best = surface.at(problem.values)
-        initial = measured_at = best.value
-        for _ in range(_RELOCATIONS):
-            best = minimise_widely(surface, best, problem.free)
-            if measured_at - best.value > _DEEP_ENOUGH_TO_WARN:
-                surface = Surface(dataclasses.replace(problem, values=best.x), progress)
-                best = minimise(surface, surface.at(best.x), problem.free)
-                measured_at = best.value
-            try:
-                result = task(Landscape(surface, best, problem.free, threshold))
-                break
-            except _DeeperMinimumError as deeper:
-                best = deeper.point
-        else:
-            raise NoMinimumError(
-                "the cost keeps falling, so it has no minimum to refer to. Set "
-                "minuit.limits to where the model is meaningful."
-            )
-    if initial - best.value > _DEEP_ENOUGH_TO_WARN:
-        place = ", ".join(
-            f"{n}={v:.6g}" for n, v in zip(problem.names, best.x, strict=True)
-        )
-        warn(
-            f"the cost is lower by {initial - best.value:.3g} at {place} than at "
-            "minuit's values. The result refers to that minimum; fit again from there."
-        )
-    return result
-
-
-class Scan:
-    """Minimises at fixed values of one parameter, starting from known neighbours."""
-
-    def __init__(
-        self, landscape: Landscape, origin: Point, index: int, varied: Flags
-    ) -> None:
+    def __init__(self, landscape: Landscape) -> None:
         self.landscape, self.surface = landscape, landscape.surface
-        self.origin, self.index = origin, index
-        self.start = self.position(origin)
-        self._varied, self.moving = varied, varied.copy()
-        self.moving[index] = False
-        basis = self.surface.basis(origin, varied)
-        covariance = basis @ basis[index]
-        self._tangent = covariance / covariance[index]
-        # A degenerate direction must not throw the first step beyond all precision.
-        spread = min(covariance[index] ** 0.5, 1e3 * self.surface.scales(origin)[index])
-        self.first_step = float(spread * math.sqrt(2 * landscape.threshold))
-        self._known = [origin]
 
+    @abstractmethod
     def position(self, point: Point) -> float:
-        return float(point.x[self.index])
+        """Return the value of what is scanned."""
+
+    @abstractmethod
+    def at(self, position: float, hint: Point | None = None) -> Point:
+        """Return the local minimum at a position, or as near to it as there is one."""
+
+    @abstractmethod
+    def improved(self, point: Point) -> Point:
+        """Return the lowest minimum that can be found at a point's position."""
+
+    @abstractmethod
+    def slope(self, point: Point) -> float:
+        """Return that of the profile at the point that `at` has just found."""
+
+    @abstractmethod
+    def _aim(self) -> None:
+        """Set `first_step` and `_tangent` from the shape of the cost at the origin."""
+
+    def starting_at(self, origin: Point) -> Self:
+        """Return a scan of the same thing along the valley of another point."""
+        twin = copy.copy(self)
+        twin._begin(origin)
+        return twin
+
+    def _begin(self, origin: Point) -> None:
+        self.origin, self.start, self._known = origin, self.position(origin), [origin]
+        self._tangent = np.zeros(len(origin.x))
+        self._aim()
+
+    def exactly_at(self, position: float) -> Point:
+        """Return the lowest minimum at a position; infinite if there is none."""
+        return self.improved(self.at(position))
+
+    def across_ridges(self, point: Point) -> Point:
+        """Return a lower point at the same position in an arm of a robust term."""
+        return point
+
+    def seeds(self) -> list[Point]:
+        """Return accepted points that may belong to pieces of their own."""
+        return self.landscape.minima
 
     def limit(self, sign: int) -> float:
-        return float(
-            (self.surface.upper if sign > 0 else self.surface.lower)[self.index]
-        )
+        return self.limits[sign > 0]
 
     def within_limits(self, position: float) -> float:
-        return float(min(max(position, self.limit(-1)), self.limit(1)))
+        return float(min(max(position, self.limits[0]), self.limits[1]))
 
-    def rise(self, point: Point) -> float:
-        return max(point.value - self.landscape.best.value, 0.0)
-
-    def is_inside(self, point: Point) -> bool:
-        return self.rise(point) <= self.landscape.threshold
-
-    def at(self, position: float, enough: float = -math.inf) -> Point:
-        """Return the local minimum over the other parameters."""
-        guess, nearest = self._guesses(position)
-        start = self.surface.at(guess)
-        if self.moving.any() and self.rise(start) > 10 * self.landscape.threshold:
-            start = lowest(start, self.surface.at(nearest))
-        level = self.landscape.level
-        found = minimise(self.surface, start, self.moving, enough=enough, level=level)
-        return self.note(found)
-
-    def improved(self, point: Point) -> Point:
-        """Return the lowest minimum that several starts reach at a point's position."""
-        if self.moving.any() and not self.is_linear(point):
-            afresh = self.origin.x.copy()
-            afresh[self.index] = self.position(point)
-            other = minimise_widely(self.surface, self.surface.at(afresh), self.moving)
-            point = lowest(point, other)
-        return self.note(minimise_widely(self.surface, point, self.moving))
-
-    def further_downhill(self, point: Point, sign: int) -> Point:
-        """Follow the profile to its next minimum, if it falls in this direction."""
-        if point.value == math.inf:
-            return point
-        if sign * self.surface.gradient(point, self._varied)[self.index] >= 0:
-            return point
-        bottom = minimise(self.surface, point, self._varied, level=self.landscape.level)
-        is_further = sign * (self.position(bottom) - self.position(point)) > 0
-        return self.note(bottom) if is_further else point
-
-    def is_linear(self, point: Point) -> bool:
-        return point.value < math.inf and self.surface.is_linear(point)
+    def miss(self, point: Point) -> float:
+        """Return zero at the threshold, on a scale that makes a parabola straight."""
+        ratio = self.landscape.rise(point) / self.landscape.threshold
+        return min(math.sqrt(ratio), 10.0) - 1
 
     def note(self, point: Point) -> Point:
         """Keep a point of the profile, in place of any other at its position."""
-        if point.value < self.landscape.best.value - _DEEPER:
-            raise _DeeperMinimumError(point)
-        if point.value < math.inf and self.moving.any():
+        if self.landscape.note(point).value < math.inf and self.moving.any():
             position = self.position(point)
             self._known = [p for p in self._known if self.position(p) != position]
             self._known.append(point)
         return point
 
-    def forget_outside(self) -> None:
-        self._known = [p for p in self._known if self.is_inside(p)] or [self.origin]
-
-    def _guesses(self, position: float) -> tuple[Array, Array]:
-        """Return the neighbours' trend at a position, and the nearest's values."""
+    def _guess(self, position: float) -> tuple[Array, Point]:
+        """Return the neighbours' trend at a position, and the nearest of them."""
 
         def is_reliable(point: Point) -> bool:
             # A high point further out may have fallen into a side valley.
-            is_passed = abs(self.position(point) - self.start) < abs(
-                position - self.start
-            )
-            return is_passed or self.rise(point) < 1.5 * self.landscape.threshold
+            reach = abs(self.position(point) - self.start)
+            return reach < abs(position - self.start) or self.miss(point) < 0.2
 
         def distance(point: Point) -> float:
             return abs(self.position(point) - position)
 
         known = sorted(filter(is_reliable, self._known), key=distance) or [self.origin]
-        nearest, trend = known[0].x, self._tangent
+        nearest, trend = known[0], self._tangent
         for other in known[1:]:
-            offset = other.x - nearest
-            if abs(offset[self.index]) > 0.1 * distance(known[0]):
-                trend = offset / offset[self.index]
+            offset = self.position(other) - self.position(nearest)
+            if abs(offset) > 0.1 * distance(nearest):
+                trend = (other.x - nearest.x) / offset
                 break
-        guess, held = nearest + trend * (position - nearest[self.index]), nearest.copy()
+        return nearest.x + trend * (position - self.position(nearest)), nearest
+
+
+class ParameterScan(Scan):
+    """Holds one parameter, and minimises over the others."""
+
+    def __init__(self, landscape: Landscape, index: int) -> None:
+        super().__init__(landscape)
+        self.index, self.name = index, self.surface.problem.names[index]
+        self.limits = float(self.surface.lower[index]), float(self.surface.upper[index])
+        self.moving = landscape.free.copy()
+        self.moving[index] = False
+        assert landscape.box is not None
+        self.nodes = landscape.box.nodes.get(index, self.nodes)
+        self.is_covered = bool(landscape.box.is_covered[index])
+        self._begin(landscape.best)
+
+    def _aim(self) -> None:
+        basis = self.surface.basis(self.origin, self.landscape.free)
+        covariance = basis @ basis[self.index]
+        variance = covariance[self.index]
+        self._tangent = covariance / variance
+        self.first_step = math.sqrt(2 * self.landscape.threshold * variance)
+
+    def position(self, point: Point) -> float:
+        return float(point.x[self.index])
+
+    def at(self, position: float, hint: Point | None = None) -> Point:
+        guess, nearest = self._guess(position)
+        held = (hint or nearest).x.copy()
         guess[self.index] = held[self.index] = position
-        return guess, held
+        start = self.surface.at(guess)
+        if self.moving.any() and self.miss(start) > 2:
+            start = lowest(start, self.surface.at(held))
+        level = self.landscape.level
+        return self.note(minimise(self.surface, start, self.moving, level=level))
+
+    def improved(self, point: Point) -> Point:
+        return self.note(self.landscape.lowest_at(self.surface, point, self.moving))
+
+    def across_ridges(self, point: Point) -> Point:
+        return self.note(try_arms(self.surface, point, self.moving))
+
+    def slope(self, point: Point) -> float:
+        return float(self.surface.gradient(point, self.landscape.free)[self.index])

@@ -11,7 +11,8 @@ import numpy as np
 
 from robustcost._progress import Progress
 from robustcost._typing import Array, Flags, Indices
-from robustcost.search._differences import Curvature, Jacobian
+from robustcost.search._curvature import Curvature
+from robustcost.search._jacobian import Jacobian
 from robustcost.search._problem import Problem, Residual, Summand
 from robustcost.statistics import (
     HUGE_COST,
@@ -22,7 +23,7 @@ from robustcost.statistics import (
 )
 
 # A scan goes where MIGRAD never did, and may leave the domain of a model.
-_OUT_OF_DOMAIN = (ArithmeticError, ValueError)
+OUT_OF_DOMAIN = (ArithmeticError, ValueError)
 _MOST_ARMS = 4
 
 
@@ -30,31 +31,32 @@ class Opaque:
     """A term of which only the value is known, such as a likelihood."""
 
     def __init__(self, summand: Summand, problem: Problem, progress: Progress) -> None:
-        self._summand, self._progress, columns = summand, progress, summand.columns
-        self._curvature = Curvature(self._value, problem, columns, problem.values)
+        self._summand, self._progress = summand, progress
+        self._curvature = Curvature(self._call, problem, summand.columns)
+        self.noise = self._curvature.noise
+        self.is_linear = not len(summand.columns)
 
-    def _value(self, x: Array) -> float:
+    def _call(self, x: Array) -> float:
         self._progress.advance()
         try:
             value = self._summand.value(x)
-        except _OUT_OF_DOMAIN:
+        except OUT_OF_DOMAIN:
             return math.inf
         return value if abs(value) < HUGE_COST else math.inf
 
     def evaluate(self, x: Array) -> tuple[float, Any]:
-        value = self._value(x)
+        value = self._call(x)
         return value, value
+
+    def value(self, value: float) -> float:
+        return value
 
     def gradient(self, x: Array, value: float, moving: Flags) -> Array:
         return self._curvature.gradient(x, value, moving)
 
-    def root(self, x: Array, value: float) -> Array:
+    def root(self, x: Array, value: float, moving: Flags) -> Array:
         """Return R, such that RᵀR is roughly the Hessian."""
         return self._curvature.root
-
-    def is_linear(self, x: Array, value: float) -> bool:
-        """Tell whether this is still the parabola that a linear model would give."""
-        return self._curvature.predicts(x, value)
 
 
 class OfResiduals:
@@ -64,52 +66,76 @@ class OfResiduals:
         self, residual: Residual, columns: Indices, problem: Problem, progress: Progress
     ) -> None:
         self._function, self._progress = residual.function, progress
-        self._n = len(self._function(problem.values))
-        self._jacobian = Jacobian(self._residuals, problem, columns)
+        z = self._function(problem.values)
+        self._n, self._last = len(z), (problem.values, z)
+        self.jacobian = Jacobian(self._residuals, problem, columns, z)
         self._factorised: tuple[Array, Array] | None = None
         self._objective: Objective = residual.objective
+        self._is_predicted = False
         # The weight of least squares that has about the width of this term.
         self._weight, self._scale = 1.0, 1.0
         self._sizes = residual.arms
         if residual.robust_df is not None:
             self._weight = residual.robust_df / self._n
+        self.noise = self.jacobian.noise
+        if self.noise:
+            slopes = self._objective.value_and_gradient(z)[1]
+            self.noise *= math.sqrt(slopes @ slopes + 4)
+
+    @property
+    def is_linear(self) -> bool:
+        return self.jacobian.is_linear
 
     def as_least_squares(self) -> Self:
         twin = copy.copy(self)
         twin._objective, twin._scale, twin._sizes = SumOfSquares(), self._weight, ()
         return twin
 
+    def as_predicted(self) -> Self:
+        twin = copy.copy(self)
+        twin._is_predicted = True
+        return twin
+
+    def frozen_at(self, x: Array, z: Array, moving: Flags) -> Self:
+        twin = self.as_predicted()
+        twin.jacobian = self.jacobian.frozen_at(x, z, moving)
+        return twin
+
     def _residuals(self, x: Array) -> Array:
         self._progress.advance()
         try:
             return self._function(x)
-        except _OUT_OF_DOMAIN:
+        except OUT_OF_DOMAIN:
             return np.full(self._n, np.nan)
 
     def evaluate(self, x: Array) -> tuple[float, Any]:
-        z = self._residuals(x)
-        value = self._objective.value(z.copy())
-        return self._scale * value if value < HUGE_COST else math.inf, z
+        if self._is_predicted and self.is_linear:
+            z = self.jacobian.predict(x)
+        elif x.tobytes() == self._last[0].tobytes():
+            z = self._last[1]
+        else:
+            z = self._residuals(x)
+            self._last = x, z
+            self.jacobian.observe(x, z)
+        return self.value(z), z
 
-    def jacobian(self, x: Array, z: Array) -> Array:
-        return self._jacobian.at(x, z)
+    def value(self, z: Array) -> float:
+        value = self._objective.value(z.copy())
+        return self._scale * value if value < HUGE_COST else math.inf
 
     def gradient(self, x: Array, z: Array, moving: Flags) -> Array:
         by_residuals = self._objective.value_and_gradient(z)[1]
-        return self._scale * (by_residuals @ self.jacobian(x, z))
+        return self._scale * (by_residuals @ self.jacobian.at(x, z, moving))
 
-    def root(self, x: Array, z: Array) -> Array:
+    def root(self, x: Array, z: Array, moving: Flags) -> Array:
         """Return R, such that RᵀR is roughly the Hessian."""
-        jacobian = self.jacobian(x, z)
+        jacobian = self.jacobian.at(x, z, moving)
         if self._factorised is None or self._factorised[0] is not jacobian:
-            root = np.asarray(np.linalg.qr(jacobian, mode="r"))
-            root *= math.sqrt(2 * self._weight)
-            self._factorised = jacobian, root
+            root = jacobian
+            if self._n > 200:
+                root = np.asarray(np.linalg.qr(jacobian, mode="r"))
+            self._factorised = jacobian, root * math.sqrt(2 * self._weight)
         return self._factorised[1]
-
-    def is_linear(self, x: Array, z: Array) -> bool:
-        self.jacobian(x, z)
-        return self._jacobian.is_linear
 
     @property
     def has_arms(self) -> bool:
@@ -128,7 +154,7 @@ class OfResiduals:
 
     def moves_into_arms(self, x: Array, z: Array, basis: Array) -> list[Array]:
         """Return the shortest few moves that each bring some residual to zero."""
-        rows = self.jacobian(x, z) @ basis
+        rows = self.jacobian.at(x, z, np.abs(basis).sum(axis=1) > 0) @ basis
         starts = np.cumsum((0, *self._sizes[:-1]))
         moves = -np.add.reduceat(z[:, None] * rows, starts)
         effects = (rows * np.repeat(moves, self._sizes, axis=0)).sum(axis=1)

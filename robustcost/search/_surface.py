@@ -1,17 +1,21 @@
 """The whole cost as a function of one parameter vector."""
 
 import copy
+import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from robustcost._progress import Progress
 from robustcost._typing import Array, Flags
-from robustcost.search._problem import Problem
+from robustcost.search._problem import Doubt, Problem
 from robustcost.search._summands import OfResiduals, Opaque
 
-# Combinations of parameters that are constrained less than this count as this.
-_WEAKEST_DIRECTION = 1e-7
+# A combination of parameters is flat if it is constrained this much less than each of
+# them alone, and is then taken to be `_LENGTH_IF_FLAT` times as uncertain.
+_FLAT, _LENGTH_IF_FLAT = 1e-13, 1e3
+# Noise in the cost that moves an end by about a hundredth of a standard deviation.
+_NOISE_WORTH_A_DOUBT = 0.02
 
 
 class Point(NamedTuple):
@@ -26,36 +30,69 @@ class Surface:
     """Value, gradient and shape of a cost, on the scale of a chi-square."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
+        self.problem, self.progress = problem, progress
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
-        self._steps = problem.steps
         known = [s.residual for s in problem.summands if s.residual is not None]
         self.is_robust = any(r.robust_df is not None for r in known)
         self.has_kinks = any(r.has_kinks for r in known)
-        self._summands: list[OfResiduals | Opaque] = [
+        self.parts: list[OfResiduals | Opaque] = [
             Opaque(s, problem, progress)
             if s.residual is None
             else OfResiduals(s.residual, s.columns, problem, progress)
             for s in problem.summands
         ]
+        self.noise = math.hypot(*(part.noise for part in self.parts))
+        # The last such place, in a list that stand-ins share.
+        self._undefined_at: list[Array] = []
+
+    def with_parts(self, parts: list[OfResiduals | Opaque]) -> Self:
+        twin = copy.copy(self)
+        twin.parts = parts
+        return twin
 
     def as_least_squares(self) -> Self:
         """Return a stand-in without the ripples of the robust terms."""
-        twin = copy.copy(self)
+        twin = self.with_parts(
+            [p if isinstance(p, Opaque) else p.as_least_squares() for p in self.parts]
+        )
         twin.is_robust = twin.has_kinks = False
-        twin._summands = [
-            part.as_least_squares() if isinstance(part, OfResiduals) else part
-            for part in self._summands
-        ]
         return twin
+
+    def as_predicted(self) -> Self:
+        """Return a stand-in that calls no model which has been linear so far."""
+        return self.with_parts(
+            [p if isinstance(p, Opaque) else p.as_predicted() for p in self.parts]
+        )
+
+    def frozen_at(self, point: Point, moving: Flags) -> Self:
+        """Return a stand-in in which each model is replaced by its tangent."""
+        return self.with_parts(
+            [
+                p if isinstance(p, Opaque) else p.frozen_at(point.x, state, moving)
+                for p, state in self._with_states(point)
+            ]
+        )
+
+    @property
+    def has_residuals(self) -> bool:
+        """Whether every term that varies is a known function of residuals."""
+        return all(isinstance(p, OfResiduals) or p.is_linear for p in self.parts)
 
     def at(self, x: Array) -> Point:
         """Evaluate at the nearest place within the limits; infinity if undefined."""
         x = np.minimum(np.maximum(x, self.lower), self.upper)
-        values, states = zip(*(s.evaluate(x) for s in self._summands), strict=True)
-        return Point(x, sum(values), states)
+        values, states = zip(*(part.evaluate(x) for part in self.parts), strict=True)
+        if (value := sum(values)) == math.inf:
+            self._undefined_at[:] = [x]
+        return Point(x, value, states)
+
+    def rated(self, point: Point) -> Point:
+        """Return a point of a stand-in with the value that it has here."""
+        value = sum(part.value(state) for part, state in self._with_states(point))
+        return point._replace(value=value)
 
     def _with_states(self, point: Point) -> list[tuple[OfResiduals | Opaque, Any]]:
-        return list(zip(self._summands, point.states, strict=True))
+        return list(zip(self.parts, point.states, strict=True))
 
     def gradient(self, point: Point, moving: Flags) -> Array:
         total = np.zeros(len(point.x))
@@ -63,35 +100,40 @@ class Surface:
             total += part.gradient(point.x, state, moving)
         return total
 
-    def _root(self, point: Point) -> Array:
-        roots = [part.root(point.x, state) for part, state in self._with_states(point)]
-        return np.nan_to_num(np.vstack(roots), posinf=0, neginf=0)
+    def _scaled_root(self, point: Point, moving: Flags) -> tuple[Array, Array]:
+        roots = [p.root(point.x, s, moving) for p, s in self._with_states(point)]
+        # No parameter is less certain than its limits allow.
+        limits = np.diag(0.5 / (self.upper - self.lower))[moving]
+        root = np.vstack([*roots, limits])[:, moving]
+        root[~np.isfinite(root)] = 0
+        norms = np.sqrt(np.einsum("ij,ij->j", root, root))
+        scales = np.where(norms > 1e-150, 1 / norms, self.problem.steps[moving])
+        return root * scales, scales
 
-    def scales(self, point: Point) -> Array:
-        """Return how far each parameter can move while the others stay."""
-        return self._scales(self._root(point))
+    def scales(self, point: Point, moving: Flags) -> Array:
+        """Return how far each moving parameter can go while the others stay."""
+        scales = np.zeros(len(moving))
+        scales[moving] = self._scaled_root(point, moving)[1]
+        return scales
 
-    def _scales(self, root: Array) -> Array:
-        norms = np.linalg.norm(root, axis=0)
-        return np.where(norms > 1e-150, 1 / norms, self._steps)
-
-    def basis(self, point: Point, moving: Flags) -> Array:
+    def basis(self, point: Point, moving: Flags, weakest: float = 0) -> Array:
         """Return C, such that CCᵀ is roughly the inverse Hessian of what moves."""
-        root, n = self._root(point), int(moving.sum())
-        scales = self._scales(root)[moving]
-        padded = np.vstack([root[:, moving] * scales, _WEAKEST_DIRECTION * np.eye(n)])
-        _, singular, directions = np.linalg.svd(padded, full_matrices=False)
-        basis = np.zeros((len(moving), n))
-        basis[moving] = scales[:, None] * directions.T / singular
+        root, scales = self._scaled_root(point, moving)
+        _, singular, directions = np.linalg.svd(root, full_matrices=False)
+        singular[singular < _FLAT] = 1 / _LENGTH_IF_FLAT
+        basis = np.zeros((len(moving), len(scales)))
+        basis[moving] = scales[:, None] * directions.T / np.maximum(singular, weakest)
         return basis
 
-    def is_linear(self, point: Point) -> bool:
-        """Tell whether every term behaves as if its model were linear."""
-        return all(s.is_linear(point.x, state) for s, state in self._with_states(point))
+    def has_flat_direction(self, point: Point, moving: Flags) -> bool:
+        root = self._scaled_root(point, moving)[0]
+        terms = root[: -root.shape[1]]
+        return bool(np.linalg.matrix_rank(terms, _FLAT) < root.shape[1])
 
     @property
-    def may_have_arms(self) -> bool:
-        return any(isinstance(s, OfResiduals) and s.has_arms for s in self._summands)
+    def is_linear(self) -> bool:
+        """Whether every model has been linear wherever it was called."""
+        return all(part.is_linear for part in self.parts)
 
     def _ridges(self, point: Point) -> list[tuple[OfResiduals, Array]]:
         return [
@@ -101,7 +143,7 @@ class Surface:
         ]
 
     def is_on_ridge(self, point: Point) -> bool:
-        return bool(self._ridges(point))
+        return point.value < math.inf and bool(self._ridges(point))
 
     def starts_in_arms(self, point: Point, moving: Flags) -> list[Array]:
         """Return places near a ridge of an invariant term where it is lower."""
@@ -110,3 +152,32 @@ class Surface:
             for part, z in self._ridges(point)
             for move in part.moves_into_arms(point.x, z, self.basis(point, moving))
         ]
+
+    def doubts(self, point: Point, moving: Flags) -> list[Doubt]:
+        """Return any edge of the model that a local minimum may be stuck on."""
+        return self.edges(point, moving, 0.01) if self._undefined_at else []
+
+    def noise_doubts(self) -> list[Doubt]:
+        is_noisy = self.noise > _NOISE_WORTH_A_DOUBT
+        return [Doubt("noisy", value=self.noise / 2)] if is_noisy else []
+
+    def edges(self, point: Point, moving: Flags, reach: float) -> list[Doubt]:
+        """Return where the model ends, within `reach` standard deviations."""
+        doubts: list[Doubt] = []
+        if self.is_linear or not moving.any():
+            return doubts
+        steps = np.diag(reach * self.scales(point, moving))
+        for j in np.flatnonzero(moving).tolist():
+            for beyond in point.x - steps[j], point.x + steps[j]:
+                is_allowed = self.lower[j] < beyond[j] < self.upper[j]
+                if is_allowed and self.at(beyond).value == math.inf:
+                    edge = self._edge(point.x, beyond, j)
+                    doubts.append(Doubt("undefined", self.problem.names[j], edge))
+        return doubts
+
+    def _edge(self, inside: Array, beyond: Array, j: int) -> float:
+        for _ in range(20):
+            middle = (inside + beyond) / 2
+            is_defined = self.at(middle).value < math.inf
+            inside, beyond = (middle, beyond) if is_defined else (inside, middle)
+        return 0.0 if inside[j] * beyond[j] <= 0 else float(inside[j])

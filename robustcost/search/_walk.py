@@ -6,24 +6,20 @@ from typing import Literal, NamedTuple
 from robustcost.search._scan import Scan
 from robustcost.search._surface import Point
 
-TOLERANCE = 3e-4
+_TOLERANCE = 3e-4
 _HORIZON = 1e6
 _STEPS = 200
 _INSIDES_BEFORE_DOUBT = 4
 
 
 class End(NamedTuple):
-    """The outermost accepted position in one direction, and what ends it there."""
+    """The last accepted position in one direction, and what ends it there."""
 
     position: float
-    cause: Literal["crossing", "limit", "endless", "undefined", "lost"]
-    # The first crossing, if the profile comes back below the threshold after it.
-    gap: float | None = None
-
-
-def miss(scan: Scan, point: Point) -> float:
-    """Return zero at the threshold, on a scale that makes a parabola straight."""
-    return min(math.sqrt(scan.rise(point) / scan.landscape.threshold), 10.0) - 1
+    cause: Literal["crossing", "jump", "limit", "endless", "undefined", "lost"]
+    # The last point on the way at which the cost is finite, and the scan that met it.
+    point: Point
+    scan: Scan
 
 
 class Walk:
@@ -32,70 +28,86 @@ class Walk:
     Places are given as their reach: the distance from the scan's start.
     """
 
-    def __init__(self, scan: Scan, sign: int, inside: Point) -> None:
+    def __init__(self, scan: Scan, sign: int, tolerance: float = _TOLERANCE) -> None:
         self._scan, self._sign, self._limit = scan, sign, scan.limit(sign)
-        self._inside = inside
+        noise = scan.surface.noise / scan.landscape.threshold
+        self._tolerance = max(tolerance, min(noise, 0.1))
+        self._inside = scan.origin
         self._outside: Point | None = None
         self._widths: list[float] = []
         self._insides_in_a_row = 0
 
-    def to_end(self) -> tuple[End, Point]:
-        """Return the end, and the last point before it at which the cost is finite."""
+    def to_end(self, first_reach: float = 0, hint: Point | None = None) -> End:
+        """Walk from the origin; the first step may start from a `hint`."""
         scan, previous = self._scan, self._inside
-        first_step = scan.first_step * (1 if previous is scan.origin else 0.2)
-        target = self._reach(previous) + first_step
-        for step in range(_STEPS):
+        target = first_reach or scan.first_step * max(-scan.miss(previous), 0.05)
+        nodes = self._sign * (scan.nodes - scan.start)
+        for step in range(_STEPS + len(nodes)):
             if scan.position(self._inside) == self._limit:
-                return End(self._limit, "limit"), self._inside
-            point = scan.at(self._position(target))
+                return End(self._limit, "limit", self._inside, scan)
+            # No step may pass over a gap that the model has room for.
+            ahead = nodes[nodes > self._reach(self._inside) + 0.01 * target]
+            wanted = min(target, ahead.min(initial=math.inf))
+            point, hint = scan.at(self._position(wanted), hint), None
             reach, target = self._reach(point), self._secant(previous, point)
-            if (
-                abs(miss(scan, point)) < TOLERANCE
-                and scan.position(point) != self._limit
-            ):
-                refined = target if abs(target - reach) < 0.01 * reach else reach
-                return End(self._position(refined), "crossing"), point
+            is_at_limit = scan.position(point) == self._limit
+            if abs(scan.miss(point)) < self._tolerance and not is_at_limit:
+                is_near = abs(target - reach) < 30 * self._tolerance * reach
+                if is_near or self._tolerance <= _TOLERANCE or self._outside:
+                    position = self._position(target if is_near else reach)
+                    return End(position, "crossing", point, scan)
+            if self._has_stalled(point, wanted):
+                return End(scan.position(point), "limit", point, scan)
 
             self._record(point)
             if self._outside is None:
                 if self._is_endless(previous, point, target):
-                    return End(self._limit, "endless"), point
+                    return End(self._limit, "endless", point, scan)
                 target = min(max(target, 1.001 * reach), (2 + step / 2) * reach)
             elif self._has_closed(self._outside):
-                position = scan.position(self._inside)
-                is_defined = self._outside.value < math.inf
-                return End(
-                    position, "crossing" if is_defined else "undefined"
-                ), self._inside
+                position, last = scan.position(self._inside), self._inside
+                if self._outside.value < math.inf:
+                    return End(position, "jump", last, scan)
+                is_zero = position * scan.position(self._outside) <= 0
+                return End(0.0 if is_zero else position, "undefined", last, scan)
             else:
                 target = self._within_bracket(target, self._outside)
             previous = point
-        return End(self._limit, "lost"), self._inside
+        return End(self._limit, "lost", self._inside, scan)
 
     def _reach(self, point: Point) -> float:
         return self._sign * (self._scan.position(point) - self._scan.start)
 
     def _position(self, reach: float) -> float:
-        return self._scan.within_limits(self._scan.start + self._sign * reach)
+        position = self._scan.start + self._sign * reach
+        is_at_limit = abs(position - self._limit) < 1e-12 * reach
+        return self._limit if is_at_limit else self._scan.within_limits(position)
 
     def _secant(self, previous: Point, point: Point) -> float:
-        height, reach = miss(self._scan, point), self._reach(point)
+        height, reach = self._scan.miss(point), self._reach(point)
         run = reach - self._reach(previous)
-        slope = (height - miss(self._scan, previous)) / run if run else 0
+        slope = (height - self._scan.miss(previous)) / run if run else 0
         return reach - height / slope if slope > 0 else math.inf
 
     def _record(self, point: Point) -> None:
-        if miss(self._scan, point) < 0:
+        if self._scan.miss(point) < 0:
             self._inside = point
             self._insides_in_a_row += 1
         else:
             self._outside, self._insides_in_a_row = point, 0
 
+    def _has_stalled(self, point: Point, wanted: float) -> bool:
+        """Tell whether a derived quantity is at the end of the values it can take."""
+        last = self._reach(self._inside)
+        asked = self._sign * (self._position(wanted) - self._scan.start) - last
+        return self._scan.miss(point) < 0 and self._reach(point) - last < 1e-4 * asked
+
     def _is_endless(self, previous: Point, point: Point, target: float) -> bool:
         """Tell whether the profile has levelled off, very far away."""
         scan, reach = self._scan, self._reach(point)
-        is_far = reach > max(_HORIZON * scan.first_step, 1e3 * abs(scan.start))
-        is_level = target > 3 * reach and scan.rise(point) <= 1.5 * scan.rise(previous)
+        rise = scan.landscape.rise
+        is_far = reach > _HORIZON * scan.first_step
+        is_level = target > 3 * reach and rise(point) <= 1.5 * rise(previous) + 1e-9
         return is_far and is_level and math.isinf(self._limit)
 
     def _has_closed(self, outside: Point) -> bool:
@@ -103,9 +115,8 @@ class Walk:
         low, high = self._reach(self._inside), self._reach(outside)
         size = max(abs(self._scan.position(p)) for p in (self._inside, outside))
         at_start = 1e-3 * self._scan.first_step if low == 0 else 0
-        return high - low < 1e-6 * max(
-            min(high, size), 1e-9 * max(high, size), at_start
-        )
+        scale = max(min(high, size), 1e-9 * max(high, size), at_start)
+        return high - low < 1e-6 * scale
 
     def _within_bracket(self, target: float, outside: Point) -> float:
         low, high = self._reach(self._inside), self._reach(outside)
