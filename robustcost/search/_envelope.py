@@ -1,17 +1,18 @@
 """The lowest and highest accepted value of each entry of a curve."""
 
+import math
+
 import numpy as np
 
 from robustcost._typing import Array
 from robustcost.search._pieces import find_pieces
 from robustcost.search._quantity import QuantityScan
-from robustcost.search._surface import Point, Surface
+from robustcost.search._surface import Point
 from robustcost.search._walk import Walk
 
-_SIGNS = -1, 1
 # As fractions of the distance from the best curve.
-_TOLERANCE, _DISAGREEMENT = 0.01, 0.02
-_N_CHECKED = 3
+_TOLERANCE, _DISAGREEMENT = 0.005, 0.02
+_N_CHECKED, _TANGENTS, _TRUSTED_IN_A_ROW = 3, 6, 8
 
 
 def find_envelope(scan: QuantityScan) -> Array:
@@ -24,7 +25,8 @@ def find_envelope(scan: QuantityScan) -> Array:
     entries, ends = np.arange(len(best)), np.full((2, len(best)), np.nan)
     accepted: list[Point] = []
     if not scan.landscape.minima and len(best) > _N_CHECKED:
-        ends, accepted = _followed(scan)
+        (ends[0], below), (ends[1], above) = _followed(scan, -1), _followed(scan, 1)
+        accepted = below + above
     is_searched = np.zeros(len(best), dtype=bool)
 
     def search(k: int) -> bool:
@@ -46,39 +48,43 @@ def find_envelope(scan: QuantityScan) -> Array:
     extremes = np.array([curves.min(axis=0), curves.max(axis=0)])
     is_beyond = np.abs(extremes - best) > (1 + _DISAGREEMENT) * np.abs(ends - best)
     for k in entries[is_beyond.any(axis=0)]:
-        pieces = find_pieces(scan.of_entry(k), accepted)
+        known = [accepted[curves[:, k].argmin()], accepted[curves[:, k].argmax()]]
+        pieces = find_pieces(scan.of_entry(k), known)
         ends[:, k] = pieces[0].low.position, pieces[-1].high.position
     return ends
 
 
-def _followed(scan: QuantityScan) -> tuple[Array, list[Point]]:
-    """Return the quick ends, NaN where one is unusual, and their points."""
-    parts = scan.surface.parts
-    while True:
-        were_linear = [part.is_linear for part in parts]
-        sides = [_side(scan, scan.surface.as_predicted(), sign) for sign in _SIGNS]
-        points = [point for _, side in sides for point in side]
-        if any(were_linear):
-            # Predictions stand in for linear models, so some are put to the test.
-            for point in points[::8]:
-                scan.surface.at(point.x)
-        if were_linear == [part.is_linear for part in parts]:
-            return np.array([ends for ends, _ in sides]), points
-
-
-def _side(scan: QuantityScan, surface: Surface, sign: int) -> tuple[Array, list[Point]]:
-    ends, points = np.full(len(scan.values(scan.origin)), np.nan), list[Point]()
-    # How far the last ends were, in units of the scan's own estimate.
-    ratios = [1.0, 1.0]
+def _followed(scan: QuantityScan, sign: int) -> tuple[Array, list[Point]]:
+    """Return the quick ends of one side, NaN where unusual, and their points."""
+    ends, points = np.full(len(scan.values(scan.origin)), np.nan), [scan.origin]
+    # How far the last end was, in units of the scan's own estimate.
+    ratio = 1.0
     for k in range(len(ends)):
-        entry = scan.of_entry(k, surface)
-        entry.precision = 0.1 * _TOLERANCE * scan.landscape.threshold
-        ratio = ratios[-1] * np.clip(ratios[-1] / ratios[-2], 0.9, 1.1)
-        end = Walk(entry, sign, _TOLERANCE).to_end(
-            ratio * entry.first_step, points[-1] if points else None
-        )
-        if end.cause == "crossing" and not surface.is_on_ridge(end.point):
-            ends[k] = end.position
-            points.append(end.point)
-            ratios.append(abs(end.position - entry.start) / entry.first_step or 1)
+        entry = scan.of_entry(k)
+        # Some ends test whether a model that seemed linear still is.
+        is_trusted = scan.surface.is_linear and k % _TRUSTED_IN_A_ROW > 0
+        reach = ratio * entry.first_step
+        if found := _on_tangents(entry, sign, reach, points[-1], is_trusted):
+            ends[k], ratio = found[0], abs(found[0] - entry.start) / entry.first_step
+            points.append(found[1])
     return ends, points
+
+
+def _on_tangents(
+    scan: QuantityScan, sign: int, reach: float, point: Point, is_trusted: bool
+) -> tuple[float, Point] | None:
+    """Find the end for the models' tangents at a point, until the models agree."""
+    landscape = scan.landscape
+    for _ in range(_TANGENTS):
+        tangent = scan.on(scan.surface.frozen_at(point, scan.moving))
+        end = Walk(tangent, sign, _TOLERANCE / 3).to_end(reach, point)
+        point = end.point if is_trusted else scan.note(scan.surface.at(end.point.x))
+        reach = abs(end.position - scan.start)
+        if end.cause != "crossing" or point.value == math.inf or not reach:
+            return None
+        shift = scan.position(point) - scan.position(end.point)
+        excess = (point.value - end.point.value) / (2 * landscape.threshold)
+        if abs(shift) / reach + abs(excess) < _TOLERANCE:
+            position = end.position + shift - sign * excess * reach
+            return None if scan.surface.is_on_ridge(point) else (position, point)
+    return None

@@ -128,7 +128,8 @@ class Jacobian:
         # Only a parameter that has moved shows whether its column has changed.
         effects = (moves * self._norms)[columns]
         is_near = effects.max() < 0.2 and effects.all()
-        return miss < _OF_A_REUSED_MATRIX * min(change, 1 if is_near else effects.min())
+        shown = min(change, 1) if is_near else min(change, effects.min(), 1)
+        return bool(miss < _OF_A_REUSED_MATRIX * shown)
 
     def _keep(self, x: Array, z: Array, columns: Indices, matrix: Array) -> None:
         self._matrix, self._anchor, self._measured = matrix, (x, z), columns

@@ -17,7 +17,7 @@ _EXPECTED_GAIN = 1e-5
 _FINER_ON_KINKS = 0.01
 _GAIN_WORTH_A_RESTART = 3e-4
 _RESTARTS = 30
-_TANGENTS = 6
+_TANGENTS = 10
 _TRIALS = 30
 
 
@@ -40,16 +40,20 @@ def minimise(
         precision *= _FINER_ON_KINKS
     if surface.is_robust and surface.has_residuals and not surface.is_linear:
         # A robust cost takes many steps, which need not each call the model.
+        point, misses = start, 0
         for _ in range(_TANGENTS):
-            tangent = surface.frozen_at(start, moving)
-            hoped = _with_restarts(tangent, start, moving, level, precision)
-            found = start if hoped is start else surface.at(hoped.x)
-            gain, error = start.value - hoped.value, abs(found.value - hoped.value)
-            if gain < 3 * precision or (gain < 0.1 and error < precision):
-                return lowest(start, found)
-            if start.value - found.value < 0.1 * gain:
+            tangent = surface.frozen_at(point, moving)
+            hoped = _with_restarts(tangent, point, moving, level, precision)
+            gain = point.value - hoped.value
+            point = point if hoped is point else surface.at(hoped.x)
+            # A step along a curved valley climbs its wall, which the next one mends.
+            misses = 0 if point.value <= start.value else misses + 1
+            start, error = lowest(start, point), abs(point.value - hoped.value)
+            is_done = gain < 3 * precision or (gain < 0.1 and error < precision)
+            if is_done and point.value < start.value + 3 * precision:
+                return start
+            if misses == 3 or point.value > start.value + 100:
                 break
-            start = found
     return _with_restarts(surface, start, moving, level, precision)
 
 

@@ -15,6 +15,8 @@ from robustcost.search._surface import Point
 from robustcost.search._walk import End, Walk
 
 _ROUNDS = 30
+# A test that moves an end by less than this fraction is not repeated.
+_NEGLIGIBLE = 1e-3
 # Where to look for a further piece, in multiples of the distance of a crossing.
 _ACROSS_RIDGES = (1.1, 1.2, 1.35, 1.5, 1.7, 2.0, 2.4, 3.0, 4.0, 6.0, 10.0)
 _ACROSS_BENDS = (1.5, 2.2, 3.3, 6.0, 15.0)
@@ -50,6 +52,8 @@ def find_pieces(scan: Scan, known: Sequence[Point] = ()) -> list[Piece]:
                 tested.append(end)
                 if (further := _carry_on(end, sign)) is not None:
                     pieces.append(further)
+                    if further.width < _NEGLIGIBLE * abs(end.position - scan.start):
+                        tested += further
                 else:
                     seeds += _beyond(end, sign, scan)
         pieces = _merged(pieces)

@@ -25,7 +25,7 @@ from robustcost.statistics import SumOfSquares
 
 # The length over which the spring rises by 1, in standard deviations.
 _GIVE = 0.1
-_TIGHTENINGS = 10
+_TIGHTENINGS, _SHORTENINGS = 10, 6
 
 
 class _Spring(OfResiduals):
@@ -70,8 +70,6 @@ class QuantityScan(Scan):
     ) -> None:
         super().__init__(landscape)
         self.name, self.moving, self._entry = name, landscape.free, 0
-        # How much a minimisation may leave ungained.
-        self.precision = 0.0
         surface, best = self.surface, landscape.best
 
         def rise(move: Array) -> float:
@@ -97,12 +95,17 @@ class QuantityScan(Scan):
         self.surface = surface.with_parts([*surface.parts, spring])
         self._begin(self.surface.at(best.x))
 
-    def of_entry(self, entry: int, surface: Surface | None = None) -> Self:
-        """Return the scan of another entry, perhaps on a stand-in of the surface."""
+    def of_entry(self, entry: int) -> Self:
+        """Return the scan of another entry."""
         twin = copy.copy(self)
-        twin._entry, twin.surface = entry, surface or self.surface
-        twin._begin(self.origin)
-        return twin
+        twin._entry = entry
+        return twin.starting_at(self.origin)
+
+    def on(self, stand_in: Surface) -> Self:
+        """Return the same scan on a stand-in of its surface."""
+        twin = copy.copy(self)
+        twin.surface = stand_in
+        return twin.starting_at(self.origin)
 
     def values(self, point: Point) -> Array:
         """Return all entries of the function."""
@@ -154,7 +157,22 @@ class QuantityScan(Scan):
         if hint is not None:
             return self._land(position, hint, math.inf)
         guess, nearest = self._guess(position)
-        return self._land(position, nearest, 0.1, guess)
+        point = self._land(position, nearest, 0.1, guess)
+        for _ in range(_SHORTENINGS):
+            if self.miss(point) > 0 or not self._passes_a_pole(nearest, point):
+                break
+            # The values in between were skipped, and may hold a gap.
+            self._known.pop()
+            position = (position + self.position(nearest)) / 2
+            point = self._land(position, nearest, 0.1)
+        return point
+
+    def _passes_a_pole(self, one: Point, other: Point) -> bool:
+        if self.surface.parts[-1].is_linear:
+            return False
+        low, high = sorted(map(self.position, (one, other)))
+        middle = self.position(self.surface.at((one.x + other.x) / 2))
+        return abs(middle - (low + high) / 2) > 0.501 * (high - low)
 
     def _land(
         self, position: float, near: Point, tolerance: float, guess: Array | None = None
@@ -173,7 +191,7 @@ class QuantityScan(Scan):
             start = pulled.rated(point)
             if guess is not None and not np.array_equal(guess, point.x):
                 start, guess = lowest(start, pulled.at(guess)), None
-            point = minimise(pulled, start, self.moving, precision=self.precision)
+            point = minimise(pulled, start, self.moving)
             is_stuck = abs(position - self.position(point)) > max(0.9 * left, give)
             if is_stuck and not is_challenged:
                 point = challenge(pulled, point, self.moving, 1e-3)

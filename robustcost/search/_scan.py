@@ -86,7 +86,9 @@ class Scan(ABC):
 
     def note(self, point: Point) -> Point:
         """Keep a point of the profile, in place of any other at its position."""
-        if self.landscape.note(point).value < math.inf and self.moving.any():
+        if not self.surface.is_tangent:
+            self.landscape.note(point)
+        if point.value < math.inf and self.moving.any():
             position = self.position(point)
             self._known = [p for p in self._known if self.position(p) != position]
             self._known.append(point)

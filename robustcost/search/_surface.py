@@ -29,6 +29,8 @@ class Point(NamedTuple):
 class Surface:
     """Value, gradient and shape of a cost, on the scale of a chi-square."""
 
+    is_tangent = False
+
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self.progress = problem, progress
         self.lower, self.upper = problem.lower.copy(), problem.upper.copy()
@@ -66,12 +68,14 @@ class Surface:
 
     def frozen_at(self, point: Point, moving: Flags) -> Self:
         """Return a stand-in in which each model is replaced by its tangent."""
-        return self.with_parts(
+        twin = self.with_parts(
             [
                 p if isinstance(p, Opaque) else p.frozen_at(point.x, state, moving)
                 for p, state in self._with_states(point)
             ]
         )
+        twin.is_tangent = True
+        return twin
 
     @property
     def has_residuals(self) -> bool:
