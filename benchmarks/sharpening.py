@@ -15,6 +15,8 @@ from speed import line, peak_bytes, report, time_ratio
 
 import robustcost as rc
 
+N_TOYS, LEVELS = 1000, (0.6827, 0.95)
+
 
 def straight(n, sources=False):
     rng, x = np.random.default_rng(1), np.linspace(0, 1, n)
@@ -71,10 +73,6 @@ def flat(z, h0, matter):
     return h0 * np.sqrt(matter * (1 + z) ** 3 + 1 - matter)
 
 
-def power_law(x, index, scale):
-    return np.exp(scale) * (np.atleast_2d(x)[-1] / 5) ** -index
-
-
 def half_width(minuit):
     found = rc.interval(minuit, 0)
     return (found.upper - found.lower) / 2
@@ -105,9 +103,65 @@ def widths(folder):
     widths_of("H₀", rc.Measurement(*table), flat, 70, 0.3)
 
 
+def decay(x, a, b):
+    return a * np.exp(-b * x)
+
+
+def table(x, sys=0.05, lumi=0.03):
+    errors = {
+        "stat": rc.Error(0.05, 0),
+        "lumi": rc.Error(lumi, 1, relative=True),
+        "sys": rc.Error(sys * (1 + 0.5 * np.sin(3 * x))),
+    }
+    return rc.Measurement(x, 2 + x, errors=errors)
+
+
+def at_the_worst(name):
+    """Return the coverage of b in toys of one kind of fit."""
+    x, make = np.linspace(0, 2, 20), rc.FittedCost.from_measurement
+    bars = 0.05 + 0.03 * np.cos(5 * x) ** 2
+    falling = rc.Measurement(x, decay(x, 2, 1), bars)
+    cost = {
+        "line": make(falling, line),
+        "decay": make(falling, decay),
+        "asymmetric": make(rc.Measurement(x, x, [bars, 1.6 * bars]), line),
+        "shape": make(falling.shape_and_norm(norm_error=0.05), decay),
+        "sources": make(table(x), line),
+        "join": make(rc.Measurement.join([table(x[::2]), table(x[1::2])]), line),
+        "sum": make(falling, decay) + make(table(x), line),
+        "20% norm": make(table(x, sys=0.01, lumi=0.2), line),
+    }[name]
+    study = partial(rc.toys.coverage, cost, [2, 1], "worst", n_toys=N_TOYS, rng=1)
+    found = (study(cl=cl, parameters="b").sharpened["b"] for cl in LEVELS)
+    return ", ".join(f"{100 * entry.coverage:.0f}" for entry in found)
+
+
+def with_following_bars(n, size, spread, rho):
+    """Return the coverage of a mean whose bars are a fraction of each toy's y."""
+    rng, pulls = np.random.default_rng(1), []
+    fractions = size * np.exp(spread * rng.normal(size=n))
+    for _ in range(N_TOYS):
+        z = np.sqrt(rho) * rng.normal() + np.sqrt(1 - rho) * rng.normal(size=n)
+        y = np.maximum(1 + fractions * z, 0.05)
+        sharp = rc.sharpen(Minuit(rc.FittedCost(range(n), y, fractions * y, mean), 1))
+        pulls.append(abs(sharp.values[0] - 1) / sharp.errors[0])
+    return ", ".join(f"{100 * np.mean(np.less(pulls, s)):.0f}" for s in (1, 1.96))
+
+
+def coverage():
+    for name in "line", "decay", "asymmetric", "shape", "sources", "join", "sum":
+        print(f"| {name} | {at_the_worst(name)} |", flush=True)
+    print(f"| 20% norm | {at_the_worst('20% norm')} |", flush=True)
+    for setting in (8, 0.2, 0.3), (20, 0.1, 0), (20, 0.2, 0), (100, 0.2, 0.3):
+        cells = [with_following_bars(*setting, rho) for rho in (0, 0.5, 0.9, 1)]
+        print(f"| {setting} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rc.RobustCostWarning)
     if "speed" in sys.argv or len(sys.argv) == 1:
         speed()
     if "widths" in sys.argv:
         widths(sys.argv[sys.argv.index("widths") + 1])
+    if "coverage" in sys.argv:
+        coverage()

@@ -39,6 +39,7 @@ def treatments(correlation):
     independent = LeastSquares(np.linspace(-1, 1, 4), 0, 2, line)
     yield "naive least squares", LeastSquares(x, y, 1, line), "interval"
     yield "full covariance", rc.MahalanobisCost(x, y, correlation, line), "interval"
+    yield "sharpened", rc.FittedCost(x, y, 1, line), "sharpened"
     yield "fitted, `df=1`", rc.FittedCost(x, y, 1, line), "interval"
     for label, df in ("1", 1), ("3", 3), ("N", n):
         cost = rc.InvariantCost(x, y, 1, line, df=df)

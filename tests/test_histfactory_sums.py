@@ -54,8 +54,9 @@ def at_random(cost):
         sum([B, C, A]),
         IDLE + A + B + C,
         (A + IDLE) + (B + C),
-        A.minuit(FOREIGN + A + B + C).fcn._fcn,
-        C.minuit(CostSum(A, B, C)).fcn._fcn,
+        FOREIGN + A + B + C,
+        (FOREIGN + A) + (FOREIGN + B + C),
+        CostSum(A, B, C),
     ],
 )
 def test_the_sum_has_the_value_of_the_combined_model(total):
@@ -74,14 +75,19 @@ def test_goodness_of_fit_is_that_of_the_combined_model():
     assert ours.value == pytest.approx(theirs.value, abs=0.01)
 
 
-def test_a_sum_that_iminuit_built_is_corrected_with_a_warning():
-    total = CostSum(A, B)
+def test_a_term_of_a_sum_is_whole_on_its_own():
+    alone = (A + B)[1]
+    assert at_random(alone) == at_random(B)
+    ours, theirs = (rc.goodness_of_fit(c.minuit().migrad()) for c in (alone, B))
+    assert ours.distribution == theirs.distribution
+
+
+def test_a_plain_minuit_has_the_errors_of_the_combined_model():
+    total = FOREIGN + A + B
     minuit = Minuit(total, *(ALL.init[name] for name in describe(total))).migrad()
-    with pytest.warns(rc.RobustCostWarning) as caught:
-        found = rc.interval(minuit, "mu")
-    assert any("HistFactoryCost.minuit" in str(w.message) for w in caught)
     right = cost_of("ab").minuit().migrad().minos("mu").merrors["mu"]
-    assert found.upper - found.lower == pytest.approx(right.upper - right.lower, 0.02)
+    found = minuit.minos("mu").merrors["mu"]
+    assert (found.lower, found.upper) == pytest.approx((right.lower, right.upper), 0.02)
 
 
 def test_toys_draw_a_shared_constraint_once():

@@ -42,3 +42,22 @@ def test_least_squares_residuals_follow_the_mask():
     cost = LeastSquares([[1, 2, 3], [0, 0, 0]], [1, 5, 9], 2, lambda x, a: a * x[0])
     cost.mask = np.array([False, True, True])
     assert _iminuit.least_squares_residuals(cost, (1,)) == pytest.approx([1.5, 3])
+
+
+def test_a_new_sum_shows_its_terms_to_one_that_it_asks():
+    class Curious(LeastSquares):
+        verbose = property(lambda self: seen.append(_iminuit.terms_being_summed()) or 0)
+
+    seen, other = [], LeastSquares([1, 2], [1, 2], 1, line)
+    curious = Curious([1, 2], [1, 2], 1, line)
+    assert curious.verbose == 0
+    assert seen == [None]
+    assert list(other + curious) == seen[1] == [other, curious]
+
+
+def test_errors_can_be_overwritten_without_losing_the_minimum():
+    minuit = Minuit(LeastSquares([1, 2, 3], [1, 2, 4], 1, line), 0, 0).migrad()
+    _iminuit.overwrite_errors(minuit, np.diag([4.0, 9.0]))
+    assert minuit.minos().fmin.algorithm == "Migrad"
+    assert list(minuit.errors) == [2, 3]
+    assert minuit.covariance["b", "b"] == 9

@@ -16,7 +16,7 @@ from limits import (
     worst_error,
 )
 from problems import Polynomial, line
-from reference import numerical_gradient
+from reference import numerical_gradient, scatter
 
 import robustcost as rc
 
@@ -305,6 +305,7 @@ def test_relative_sizes_come_from_the_prediction():
     sharp = sharpened(data, "mu", model=mean, start=[1])
     assert sharp.values["mu"] == pytest.approx(1.25, abs=1e-3)
     assert sharp.errors["mu"] == pytest.approx(1.25 * np.sqrt(0.045), rel=2e-3)
+    assert [note[:29] for note in sharp.notes] == ["'norm' is 10% or more, and sh"]
 
 
 @pytest.mark.parametrize("power", [0.5, 1])
@@ -317,6 +318,81 @@ def test_bars_that_follow_y_are_scaled_to_the_prediction(power):
     assert f"follow the measured y, to the power {power:.2f}" in str(sharp)
     with pytest.warns(rc.RobustCostWarning, match="may follow the measured y"):
         rc.sharpen(minuit, focus=0.9)
+
+
+@pytest.mark.parametrize("others", [[(9, 50)], [(-1, 30)], [(3, 20), (50, 40)] * 10])
+def test_imprecise_points_do_not_hide_bars_that_follow_y(others):
+    y = 10 * (1 + 0.2 * np.random.default_rng(3).normal(size=20))
+    values, bars = np.transpose([*zip(y, 0.2 * y, strict=True), *others])
+    sharp = rc.sharpen(Minuit(rc.FittedCost(0 * values, values, bars, mean), 9))
+    assert sharp.values["mu"] == pytest.approx(y.mean(), abs=0.05)
+
+
+def test_the_safeguard_pools_small_terms():
+    y = 10 * (1 + 0.2 * np.random.default_rng(3).normal(size=(10, 2)))
+    total = sum(rc.FittedCost([0, 1], pair, 0.2 * pair, mean) for pair in y)
+    assert rc.sharpen(Minuit(total, 9)).values["mu"] == pytest.approx(y.mean(), 0.01)
+
+
+def test_a_false_alarm_of_the_safeguard_cannot_narrow_the_error():
+    """The bars are fixed, but happen to be small where the points are low."""
+    bars = np.array([0.5, 0.75, 0.7, 0.75, 0.5, 0.55, 0.7, 0.8])
+    for sign in 1, -1:
+        y = 3 * (bars / bars.mean()) ** 0.9 + sign * 0.1 * X
+        sharp = sharpened(rc.Measurement(X, y, bars))
+        assert sharp.notes
+        assert np.abs(weights_of(sharp, 1)) @ bars < 1.001 * sharp.errors["b"]
+
+
+@pytest.mark.parametrize("correlation", [1, 0.9, BANDED])
+def test_an_asymmetric_source_is_covered_on_both_sides(correlation):
+    lower, upper = BARS, BARS[::-1]
+    errors = {
+        "lumi": rc.Error(1, 1),
+        "stat": rc.Error(0.02, 0),
+        "scale": rc.Error([lower, upper], correlation),
+    }
+    sharp = sharpened(rc.Measurement(X, Y, errors=errors))
+    weights, rng = weights_of(sharp, 1), np.random.default_rng(1)
+    matrix = np.where(np.eye(8), 1, correlation)
+    z = rng.multivariate_normal(np.zeros(8), matrix, 20_000, method="eigh")
+    shifts = z * np.where(z > 0, lower, upper) + rng.normal(size=(20_000, 1))
+    pulls = (shifts + 0.02 * rng.normal(size=z.shape)) @ weights / sharp.errors["b"]
+    for sigmas, level in (1, 0.6827), (1.96, 0.95):
+        assert np.mean(np.abs(pulls) < sigmas) > level - scatter(level, 20_000)
+
+
+@pytest.mark.parametrize("offset", [5e3, 6e4])
+def test_errors_are_right_where_hesse_is_not(offset):
+    near, far = (sharpened(rc.Measurement(X + s, Y, BARS)) for s in (0, offset))
+    assert far.errors["b"] == pytest.approx(near.errors["b"], rel=0.01)
+    assert far.hesse().covariance["b", "b"] == pytest.approx(far.errors["b"] ** 2)
+    assert far.migrad().errors["b"] == pytest.approx(near.errors["b"], rel=0.01)
+
+
+@pytest.mark.parametrize("upper", [1.5, 1.99, 2.1])
+def test_a_limit_does_not_distort_the_errors(upper):
+    minuit = Minuit(rc.InvariantCost(X, Y, BARS, line), 1, 1)
+    free = rc.sharpen(minuit, "b")
+    minuit.limits["b"] = None, upper
+    limited = rc.sharpen(minuit, "b")
+    assert limited.values["b"] == pytest.approx(min(upper, 2), abs=0.01)
+    assert list(limited.errors) == pytest.approx(list(free.errors), rel=0.1)
+    assert limited.errors["b"] > 0.99 * free.errors["b"]
+
+
+def test_goodness_of_fit_follows_new_data():
+    sharp = rc.sharpen(Minuit(rc.InvariantCost(X, Y, BARS, line), 0, 0).migrad(), "b")
+    sharp.cost.y = Y + 3
+    assert rc.goodness_of_fit(sharp.migrad()).pvalue > 0.9
+
+
+def test_a_bad_start_is_no_obstacle():
+    x = np.linspace(0, 5, 12)
+    cost = rc.InvariantCost(
+        x, 10 * np.exp(-x / 1.5), 0.3, lambda x, a, b: a * np.exp(-x / b)
+    )
+    assert rc.sharpen(Minuit(cost, 1, 100), "b").values["b"] == pytest.approx(1.5, 1e-3)
 
 
 def test_bars_that_do_not_follow_y_are_left_alone():

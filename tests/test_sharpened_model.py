@@ -46,7 +46,7 @@ def test_it_is_tuned_to_the_data_that_it_is_given():
     def pdf(model, y):
         return model.sharpened(y).logpdf([1, 10], y).item()
 
-    errors = {"all": rc.Error(0.1, relative=True)}
+    errors = {"all": rc.Error(0.05, relative=True)}
     first, second = (
         RobustModel(
             rc.FittedCost.from_measurement(rc.Measurement(X, y, errors=errors), tilted),
@@ -106,3 +106,11 @@ def test_cls_excludes_the_truth_no_more_often_than_it_says(level):
     values = [pyhf.infer.hypotest(truth, y, sharp) for y in truth * X + BARS * noise]
     excluded = np.mean(np.less(values, level))
     assert level / 3 < excluded < level + scatter(level, n_toys)
+
+
+def test_a_large_relative_error_gets_a_warning():
+    errors = {"stat": rc.Error(BARS, 0), "lumi": rc.Error(0.2, 1, relative=True)}
+    data = rc.Measurement(X, 1 + X, errors=errors)
+    model = RobustModel(rc.FittedCost.from_measurement(data, tilted), **SETUP)
+    with pytest.warns(rc.RobustCostWarning, match=r"\['lumi'\] are 10% or more"):
+        model.sharpened(model.observed())

@@ -254,3 +254,25 @@ def test_worst_case_errors_of_partly_known_sources_belong_to_least_squares():
     assert result["b"].naive == pytest.approx(np.sqrt(known + w**2 @ SYS**2))
     best = Minuit(LeastSquares(X, Y, data.yerror, line), 8, 2).migrad().values["b"]
     assert f"b = {best:.3f}"[:-1] in repr(result)
+
+
+def error_of_mean(data):
+    cost = rc.FittedCost.from_measurement(data, lambda x, mean: mean)
+    return rc.sharpen(Minuit(cost, 1)).errors[0]
+
+
+def test_a_join_matches_labels_regardless_of_case():
+    first = rc.Measurement([1], [0], errors={"stat": 0.2, "lumi": 1})
+    second = rc.Measurement([2], [0], errors={"Stat.": 0.2, "Lumi": 1})
+    both = rc.Measurement.join([first, second]).assume({"stat": 0, "lumi": 1})
+    assert list(both.errors) == ["stat", "lumi"]
+    assert both.covariance == pytest.approx(1 + 0.04 * np.eye(2))
+
+
+@pytest.mark.parametrize("n_with_source", [1, 2])
+def test_assume_leaves_the_correlation_with_other_parts_unknown(n_with_source):
+    named = rc.Measurement([1, 2], [0, 0], errors={"sys": 1})
+    parts = [named] * n_with_source + [rc.Measurement([3], [0], 1)]
+    assert error_of_mean(
+        rc.Measurement.join(parts).assume({"sys": 1})
+    ) == pytest.approx(1, 1e-3)

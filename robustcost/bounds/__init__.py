@@ -2,7 +2,7 @@
 
 from robustcost.bounds._bound import Bound
 from robustcost.bounds._safeguard import Following, find_following, sized_at
-from robustcost.bounds._shares import Estimator, tune
+from robustcost.bounds._shares import Estimator, covariance_of, tune
 from robustcost.bounds._tree import Tree
 from robustcost.bounds._worst import LeastFavourable
 
@@ -12,6 +12,7 @@ __all__ = [
     "Following",
     "LeastFavourable",
     "Tree",
+    "covariance_of",
     "find_following",
     "sized_at",
     "tune",

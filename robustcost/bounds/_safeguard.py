@@ -9,8 +9,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from robustcost._typing import Array, Indices
+from robustcost._typing import Array, Flags, Indices
 from robustcost.measurement import Budget, Source
 
 _SMALLEST_POWER = 0.1
@@ -18,22 +19,29 @@ _SMALLEST_POWER = 0.1
 _SMALLEST_SCATTER = 0.005
 # Smaller parts of a joined measurement are judged together.
 _FEWEST_ALONE = 5
+# Only points of like precision are judged: within this factor of a typical one.
+_ALIKE = 3
+_LARGEST_FRACTION = 0.7
+_TWO_SIGMA = 0.9772
 
 
 class Following(NamedTuple):
     """The fit of one source's sizes to y^power, at a given prediction."""
 
     label: str
+    # All that it applies to, and which of them were judged.
     points: Indices
+    judged: Flags
     power: float
-    error: float
+    # Two standard errors of the power, by Student's distribution.
+    margin: float
     # The scatter of ln y about the prediction, and that of ln size beyond the fit.
     scatter: float
     rest: float
 
     @property
     def is_seen(self) -> bool:
-        return self.power > max(_SMALLEST_POWER, 2 * self.error)
+        return self.power > max(_SMALLEST_POWER, self.margin)
 
     def may_mislead(self, focus: float) -> bool:
         """Tell whether what is left of the effect can decide which points count."""
@@ -41,36 +49,41 @@ class Following(NamedTuple):
             return True
         # Weights go as the bars to the power −(2 − focus) / (1 − focus).
         resolution = max(self.rest, (1 - focus) / (2 - focus), 1e-3)
-        return min(self.power + 2 * self.error, 1) * self.scatter > 0.3 * resolution
+        return min(self.power + self.margin, 1) * self.scatter > 0.3 * resolution
 
 
 def find_following(budget: Budget, y: Array, prediction: Array) -> list[Following]:
     """Regress ln size on ln(y / prediction) and ln prediction, for each source."""
-    found = (
-        _regress(label, points, sizes, y[points], prediction[points])
-        for label, points, sizes in _absolute_sizes(budget)
-    )
-    return [entry for entry in found if entry is not None]
+    found = []
+    for label, points, sizes in _absolute_sizes(budget):
+        own = y[points], prediction[points]
+        fits = [
+            _regress(label, points, some, sizes, *own) for some in _alike(sizes, *own)
+        ]
+        if usable := [fit for fit in fits if fit is not None]:
+            found.append(max(usable, key=lambda fit: fit.is_seen))
+    return found
 
 
 def sized_at(
     budget: Budget, y: Array, prediction: Array, following: list[Following]
 ) -> Budget:
     """Return the budget with sizes that follow the prediction instead of y."""
-    powers: dict[str, Array] = {}
+    ratios = np.divide(prediction, y, out=np.ones_like(y), where=prediction * y > 0)
+    factors: dict[str, Array] = {}
     for entry in following:
         if entry.is_seen:
-            own = powers.setdefault(entry.label, np.zeros(len(y)))
-            own[entry.points] = min(entry.power, 1)
-    if not powers:
+            own = ratios[entry.points] ** min(entry.power, 1)
+            # The bar of a point that was not judged may grow, but never shrink.
+            own = np.where(entry.judged, own, np.maximum(own, 1))
+            factors.setdefault(entry.label, np.ones(len(y)))[entry.points] = own
+    if not factors:
         return budget
-    ratios = np.divide(prediction, y, out=np.ones_like(y), where=prediction * y > 0)
 
     def resized(points: Indices, source: Source) -> Source:
-        if source.relative or source.label not in powers:
+        if source.relative or source.label not in factors:
             return source
-        factors = ratios[points] ** powers[source.label][points]
-        return replace(source, size=source.size * factors)
+        return replace(source, size=source.size * factors[source.label][points])
 
     return budget.changed(resized)
 
@@ -91,14 +104,32 @@ def _absolute_sizes(budget: Budget) -> Iterator[tuple[str, Indices, Array]]:
         yield label, np.concatenate(all_points), np.concatenate(all_sizes)
 
 
+def _alike(sizes: Array, y: Array, prediction: Array) -> list[Flags]:
+    """Pick the points around the median precision, and those around the best."""
+    is_usable = (y * prediction > 0) & (sizes < _LARGEST_FRACTION * np.abs(prediction))
+    if is_usable.sum() < 3:
+        return []
+    logs = np.log(sizes / np.where(is_usable, np.abs(prediction), 1))
+    ordered = np.sort(logs[is_usable])
+    usual, best = (
+        is_usable & (np.abs(logs - ordered[len(ordered) // k]) < np.log(_ALIKE))
+        for k in (2, 10)
+    )
+    return [usual] if (best <= usual).all() else [usual, best]
+
+
 def _regress(
-    label: str, points: Indices, sizes: Array, y: Array, prediction: Array
+    label: str,
+    points: Indices,
+    judged: Flags,
+    sizes: Array,
+    y: Array,
+    prediction: Array,
 ) -> Following | None:
-    is_usable = y * prediction > 0
-    if not ((y > 0).all() or (y < 0).all()) or is_usable.sum() < 3:
+    if judged.sum() < 3:
         return None
-    levels = np.log(np.abs(prediction[is_usable]))
-    columns = np.log([y[is_usable] / prediction[is_usable], sizes[is_usable]])
+    levels = np.log(np.abs(prediction[judged]))
+    columns = np.log([y[judged] / prediction[judged], sizes[judged]])
     columns -= columns.mean(axis=1, keepdims=True)
     levels -= levels.mean()
     spare = len(levels) - 2
@@ -111,5 +142,5 @@ def _regress(
         return None
     power = float(offsets @ logs / (offsets @ offsets))
     rest = float(np.sqrt(np.square(logs - power * offsets).sum() / spare))
-    error = rest / float(np.linalg.norm(offsets))
-    return Following(label, points, power, error, scatter, rest)
+    margin = special.stdtrit(spare, _TWO_SIGMA) * rest / np.linalg.norm(offsets)
+    return Following(label, points, judged, power, float(margin), scatter, rest)

@@ -28,7 +28,7 @@ class Estimator(NamedTuple):
     # By tree: the weight of each z-score, in a row for each target of unit error.
     weights: list[Array]
     # Of the parameters; NaN for one that is not determined.
-    errors: Array
+    covariance: Array
     focus: float
     has_changed: bool
 
@@ -80,9 +80,18 @@ def tune(
         steps = zip(trees, shares, new, strict=True)
         shares = [t.normalised(old * (to / old) ** _STRIDE) for t, old, to in steps]
         rounds += 1
-    errors = np.sqrt(np.einsum("ij,ij->i", basis @ covariance, basis))
-    errors[~is_determined] = np.nan
-    return Estimator(shares, bounds, weights, errors, focus, rounds > 0)
+    covariance = _of_parameters(covariance, basis, is_determined)
+    return Estimator(shares, bounds, weights, covariance, focus, rounds > 0)
+
+
+def covariance_of(jacobian: Array) -> Array:
+    """Invert JᵀJ without forming it; NaN for a parameter that is not determined."""
+    basis, is_determined = _orthonormal([jacobian.T])
+    return _of_parameters(np.eye(basis.shape[1]), basis, is_determined)
+
+
+def _of_parameters(covariance: np.ndarray, basis: Array, is_known: np.ndarray) -> Array:
+    return np.where(np.outer(is_known, is_known), basis @ covariance @ basis.T, np.nan)
 
 
 def _excess(trees: Sequence[Tree], weights: list[Array], shares: list[Array]) -> float:

@@ -1,107 +1,17 @@
-"""A budget in numbers, in units of each point's total bar.
-
-Contributions whose correlation is unknown are rivals. For any shares ω > 0 of theirs
-that sum to one, the sum of their covariances, each over its ω, is at least the true
-covariance. That is the Cauchy–Schwarz inequality, and it holds on every level.
-"""
+"""A budget in numbers, in units of each point's total bar."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from robustcost._typing import Array, Indices
+from robustcost._typing import Array, Flags, Indices
 from robustcost.bounds._bound import Bound, Factor
+from robustcost.bounds._groups import Group, Rivals
 from robustcost.measurement import Budget, Data, ErrorBars, Source
-
-# Spread evenly, so that no point is dropped and all parameters stay determined.
-_RESERVE = 0.004
-# Weights are scaled to an error of one, and below this they are rounding.
-_NEGLIGIBLE_VARIANCE = 1e-14
-
-
-@dataclass(frozen=True)
-class Group:
-    """Contributions that are independent of each other."""
-
-    points: Indices
-    # For each of the points, or None.
-    independent: Array | None
-    factors: tuple[Factor, ...]
-    rivalries: tuple[Rivals, ...]
-
-    def known_variances(self, weights: Array) -> tuple[float, float]:
-        """Return what the independent errors and the factors give an estimate."""
-        own = 0.0
-        if self.independent is not None:
-            own = float(np.square(weights[:, self.points] * self.independent).sum())
-        others = sum(np.square(weights[:, i] @ f).sum() for i, f in self.factors)
-        return own, float(others)
-
-    def claim(self, weights: Array, focus: float, shares: Array) -> float:
-        """Fill in new shares, and return ln of the group's size.
-
-        With a focus of 1, that size is the largest error that the group can cause.
-        """
-        known = math.log(sum(self.known_variances(weights)) + _NEGLIGIBLE_VARIANCE)
-        logs = [2 * rivals.claim(weights, focus, shares) for rivals in self.rivalries]
-        top = max([known, *logs])
-        return (top + math.log(sum(math.exp(v - top) for v in [known, *logs]))) / 2
-
-    def excess(self, weights: Array, shares: Array) -> float:
-        """Return the variance if each rival filled its share as the fullest does."""
-        total = sum(self.known_variances(weights))
-        for rivals in self.rivalries:
-            own = rivals.point_variances(weights).tolist()
-            own += [group.excess(weights, shares) for group in rivals.groups]
-            total += float((np.array(own) / shares[rivals.slots] ** 2).max())
-        return total
-
-    def collect(self, shares: Array, scale: float, total: Array) -> Iterator[Factor]:
-        """Add the bound's diagonal to `total`, and yield the rest as factors."""
-        if self.independent is not None:
-            total[self.points] += scale * self.independent**2
-        for points, colour in self.factors:
-            yield Factor(points, math.sqrt(scale) * colour)
-        for rivals in self.rivalries:
-            own, n = shares[rivals.slots], len(rivals.points)
-            total[rivals.points] += scale * rivals.variances / own[:n]
-            for group, share in zip(rivals.groups, own[n:], strict=True):
-                yield from group.collect(shares, scale / share, total)
-
-
-class Rivals(NamedTuple):
-    """Single points and whole groups, with unknown correlation between them all."""
-
-    points: Indices
-    variances: Array
-    groups: tuple[Group, ...]
-    # Their place in the vector of all shares.
-    slots: slice
-
-    def point_variances(self, weights: Array) -> Array:
-        own = weights[:, self.points]
-        variances: Array = np.einsum("ij,ij->j", own, own) * self.variances
-        return variances
-
-    def sizes(self, weights: Array, focus: float, shares: Array) -> Array:
-        """Return each rival's size in an estimate, to the power of the focus."""
-        variances = self.point_variances(weights) + _NEGLIGIBLE_VARIANCE
-        sizes: Array = variances ** (focus / 2)
-        if not self.groups:
-            return sizes
-        logs = [group.claim(weights, focus, shares) for group in self.groups]
-        return np.concatenate([sizes, np.exp(focus * np.array(logs))])
-
-    def claim(self, weights: Array, focus: float, shares: Array) -> float:
-        sizes = self.sizes(weights, focus, shares)
-        total = sizes.sum()
-        shares[self.slots] = sizes * ((1 - _RESERVE) / total) + _RESERVE / len(sizes)
-        return math.log(total) / focus
 
 
 class Tree:
@@ -110,7 +20,13 @@ class Tree:
     def __init__(self, data: Data, budget: Budget, values: Array) -> None:
         total = budget.bars(values)
         self.n = budget.n
-        self.bars = ErrorBars(np.where(total > 0, total, 1))
+        self.stated_bars = ErrorBars(np.where(total > 0, total, 1))
+        self.bars = self.stated_bars
+        if total.ndim == 2:
+            # A bar that depends on the side would bend the known directions.
+            sides = self.stated_bars.values
+            is_tied = _tied_points(data, budget)
+            self.bars = ErrorBars(np.where(is_tied, sides.max(axis=0), sides))
         self.mean_bars: Array = np.atleast_2d(self.bars.values).mean(axis=0)
         self._values, self._sizes = values, list[int]()
         self.root = self._group(budget, np.arange(self.n))
@@ -121,15 +37,17 @@ class Tree:
 
     def normalised(self, shares: Array) -> Array:
         """Scale positive numbers so that those of each set of rivals sum to one."""
-        if len(self._sizes) < 2:
-            return shares / float(shares.sum())
-        totals = np.add.reduceat(shares, np.cumsum([0, *self._sizes[:-1]]))
-        return shares / np.repeat(totals, self._sizes)
+        totals: Any = shares.sum()
+        if len(self._sizes) > 1:
+            starts = np.cumsum([0, *self._sizes[:-1]])
+            totals = np.repeat(np.add.reduceat(shares, starts), self._sizes)
+        scaled: Array = shares / totals
+        return scaled
 
-    def bound(self, shares: Array) -> Bound:
-        """Return the bounding covariance for these shares."""
+    def bound(self, shares: Array, scale: float = 1.0) -> Bound:
+        """Return the bounding covariance for these shares, times `scale`."""
         diagonal = np.zeros(self.n)
-        factors = list(self.root.collect(shares, 1.0, diagonal))
+        factors = list(self.root.collect(shares, scale, diagonal))
         return Bound(self.bars, diagonal, factors, self._free)
 
     def shares_for(self, weights: Array, focus: float) -> Array:
@@ -145,6 +63,11 @@ class Tree:
         total = sum(np.square(weights[:, points] @ c).sum() for points, c in factors)
         return float(total + (np.square(weights) @ diagonal).sum())
 
+    def worst_if(self, stated: Tree, weights: Array) -> float:
+        """Return the most that `variance` could be if the sizes were as `stated`."""
+        rows = weights * stated.mean_bars / self.mean_bars
+        return sum(sum(stated.worst_variances(row)) for row in rows)
+
     def worst_variances(self, weights: Array) -> tuple[float, float]:
         """Return an estimate's variance from independent errors, and the most else."""
         scale = float(np.linalg.norm(weights)) or 1.0
@@ -154,28 +77,51 @@ class Tree:
         return scale**2 * independent, scale**2 * float(known + unknown)
 
     def _group(self, budget: Budget, points: Indices) -> Group:
-        independent, factors, rivalries = np.zeros(len(points)), [], []
+        independent, factors, rivalries = np.zeros(len(points)), list[Factor](), []
         for source in budget.sources:
             sizes = self._fractions(source, points)
-            if (common := source.common) is not None:
-                independent += (1 - common) * sizes**2
-                if common:
-                    signed = sizes * source.signs(self._values[points])
-                    factors.append(Factor(points, math.sqrt(common) * signed[:, None]))
+            if source.common == 0:
+                independent += sizes**2
                 continue
-            blocks = [Factor(points[i], sizes[i, None] * c) for i, c in source.blocks]
-            if source.is_known:
-                factors += blocks
+            means, lopsided = self._halves(source, points)
+            groups = self._known_groups(source, points, means)
+            if source.is_known and not lopsided.any():
+                own = groups[0].independent
+                independent += 0 if own is None else own**2
+                factors += groups[0].factors
                 continue
+            # A shift is z·mean + |z|·lopsided, and how those two go together is open.
+            if source.common == 1:
+                whole = Factor(points, lopsided[:, None])
+                groups, sizes = [*groups, Group(points, None, (whole,), ())], 0 * sizes
+            elif source.is_known:
+                sizes = np.abs(lopsided)
+            for block in () if source.is_known else source.blocks:
+                sizes[block.points] = np.abs(lopsided[block.points])
             alone = sizes > 0
-            for block in source.blocks:
-                alone[block.points] = False
-            groups = [Group(block.points, None, (block,), ()) for block in blocks]
             rivalries.append(self._rivals(points[alone], sizes[alone] ** 2, groups))
         if budget.parts:
             rivalries.append(self._between(budget, points))
         own = np.sqrt(independent) if independent.any() else None
         return Group(points, own, tuple(factors), tuple(filter(None, rivalries)))
+
+    def _known_groups(
+        self, source: Source, points: Indices, sizes: Array
+    ) -> list[Group]:
+        """Return each set of points within which the correlation is known."""
+        if (common := source.common) is None:
+            blocks = (Factor(points[i], sizes[i, None] * c) for i, c in source.blocks)
+            return [Group(block.points, None, (block,), ()) for block in blocks]
+        signed = math.sqrt(common) * sizes * source.signs(self._values[points])
+        rest = math.sqrt(1 - common) * sizes if common < 1 else None
+        return [Group(points, rest, (Factor(points, signed[:, None]),), ())]
+
+    def _halves(self, source: Source, points: Indices) -> tuple[Array, Array]:
+        """Return the mean of a source's two sides, and half their difference."""
+        sides = (
+            np.atleast_2d(source.bars(self._values[points])) / self.mean_bars[points]
+        )
+        return sides.mean(axis=0), (sides[0] - sides[-1]) / 2
 
     def _between(self, budget: Budget, points: Indices) -> Rivals | None:
         """Make rivals of the parts, and of each point of a part that has only bars."""
@@ -213,6 +159,18 @@ def _leaves(budget: Budget, points: Indices) -> Iterator[tuple[Indices, Budget]]
             yield points[own], part
         else:
             yield from _leaves(part, points[own])
+
+
+def _tied_points(data: Data, budget: Budget) -> Flags:
+    """Flag the points that a known correlation, or a shape, ties to others."""
+    is_tied: Flags = _free_directions(data, np.ones(budget.n)).sum(axis=0) > 0
+    for points, source in budget.entries():
+        applies = np.abs(np.atleast_2d(source.size)).max(axis=0) > 0
+        if source.common:
+            is_tied[points[applies]] = True
+        for block in source.blocks:
+            is_tied[points[block.points[applies[block.points]]]] = True
+    return is_tied
 
 
 def _free_directions(data: Data, values: Array) -> Array:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.bounds._tree import Group, Rivals, Tree
+from robustcost.bounds._groups import Group, Rivals
+from robustcost.bounds._tree import Tree
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class LeastFavourable:
         self._add_group(z, tree.root, rng.standard_normal(len(z)), 0.0, rng)
         # Sources that are lopsided in different ways add up to more than the bar.
         z = (z / self._spread(tree.root)).reshape(*shape, tree.n)
-        return z * tree.bars.towards(z)
+        return z * tree.stated_bars.towards(z)
 
     def _add_group(
         self, z: Array, group: Group, leader: Array, v: float, rng: np.random.Generator

@@ -1,6 +1,5 @@
 """Cost functions for iminuit."""
 
-from robustcost.cost._adapter import CostAdapter, merged, merged_sum
 from robustcost.cost._base import (
     MeasurementCost,
     evaluator_of,
@@ -10,12 +9,14 @@ from robustcost.cost._base import (
 from robustcost.cost._bounded import BoundedCost, original_of
 from robustcost.cost._evaluator import Evaluator
 from robustcost.cost._iminuit import (
+    CostAdapter,
     computes_as,
     effective_counts,
     function_of,
     is_compiled,
     least_squares_prediction,
     least_squares_residuals,
+    overwrite_errors,
     own_values,
     quiet_value,
     takes_one_array,
@@ -23,6 +24,7 @@ from robustcost.cost._iminuit import (
 from robustcost.cost._mahalanobis import MahalanobisCost
 from robustcost.cost._model import needs_array
 from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost
+from robustcost.cost._sharing import SharingCost, merged
 from robustcost.cost._sums import Range, limits_of, overlap, parameters_of, summands
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "MeasurementCost",
     "Range",
     "RobustCost",
+    "SharingCost",
     "computes_as",
     "effective_counts",
     "evaluator_of",
@@ -45,10 +48,10 @@ __all__ = [
     "least_squares_residuals",
     "limits_of",
     "merged",
-    "merged_sum",
     "needs_array",
     "original_of",
     "overlap",
+    "overwrite_errors",
     "own_values",
     "parameters_of",
     "quiet_value",

@@ -13,10 +13,9 @@ import numpy as np
 
 from robustcost._typing import Array, Model
 from robustcost._warnings import silenced
-from robustcost.cost._adapter import CostAdapter
 from robustcost.cost._evaluator import Evaluator
 from robustcost.cost._holder import DataHolder
-from robustcost.cost._iminuit import own_values
+from robustcost.cost._iminuit import CostAdapter, own_values
 from robustcost.cost._model import (
     checked_jacobian,
     model_parameters,

@@ -1,6 +1,7 @@
 """Every use of an underscored name of iminuit; test_iminuit_contract.py guards them."""
 
 import abc
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,7 +14,7 @@ from robustcost._typing import Array
 from robustcost.cost._sums import parameters_of
 
 
-class CostProtocol(Cost):
+class CostAdapter(Cost):
     """A cost that iminuit's sums accept.
 
     It must never get a ``hessian`` method: with a fixed parameter that is not the
@@ -45,6 +46,25 @@ class CostProtocol(Cost):
         return self._degrees_of_freedom()
 
 
+def terms_being_summed() -> list[Any] | None:
+    """Return the list of a sum, if its constructor is what called the caller."""
+    frame = sys._getframe(2)
+    # The constructor asks from within a generator.
+    for caller in frame, frame.f_back:
+        if caller is not None and caller.f_code is CostSum.__init__.__code__:
+            terms: list[Any] = caller.f_locals["self"]._items
+            return terms
+    return None
+
+
+def overwrite_errors(minuit: Minuit, covariance: Array) -> None:
+    """Replace HESSE's result, without making Minuit forget its minimum."""
+    for index in np.flatnonzero(np.diag(covariance) > 0):
+        minuit.errors._set(int(index), float(np.sqrt(covariance[index, index])))
+    if minuit.covariance is not None:
+        minuit.covariance[...] = covariance
+
+
 def function_of(minuit: Minuit) -> Callable[..., float]:
     """Return the object that a Minuit minimises."""
     function: Callable[..., float] = minuit.fcn._fcn
@@ -61,7 +81,7 @@ def is_compiled(minuit: Minuit) -> bool:
     return all(hasattr(function_of(minuit), name) for name in ("address", "ctypes"))
 
 
-def computes_as(cost: Cost, kind: type[Cost]) -> bool:
+def computes_as(cost: Cost, kind: Any) -> bool:
     """Tell whether a subclass has left the value of its parent alone."""
     return type(cost)._value is kind._value
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from robustcost._typing import Array
 from robustcost.bounds import Estimator, LeastFavourable, Tree, tune
-from robustcost.inference._derived import Quantity, read_quantity
+from robustcost.inference._derived import Quantity, gradients, read_quantity
 from robustcost.inference._fit import Fit
 from robustcost.search import Doubt, Residual, linearise
 from robustcost.statistics import SumOfSquares
@@ -37,28 +37,13 @@ class Aim:
                 "target must be a parameter's name, a function of the parameters, a "
                 f"list of those, or None for all; got {target!r}"
             )
-        self._entries: list[int | Quantity] = [
+        self.entries: list[int | Quantity] = [
             read_quantity(fit, entry) if callable(entry) else fit.index_of(entry)
             for entry in entries
         ]
         self.names = tuple(
-            fit.names[e] if isinstance(e, int) else e.name for e in self._entries
+            fit.names[e] if isinstance(e, int) else e.name for e in self.entries
         )
-
-    def gradients(self, fit: Fit, steps: Array) -> Array:
-        """Return a row for each entry, and a column for each free parameter."""
-        rows = np.zeros((len(self._entries), len(fit.names)))
-        for row, entry in zip(rows, self._entries, strict=True):
-            if isinstance(entry, int):
-                row[entry] = 1
-                continue
-            for index in entry.indices[fit.free[entry.indices]]:
-                low, high = fit.values.copy(), fit.values.copy()
-                low[index] = max(low[index] - steps[index], fit.lower[index])
-                high[index] = min(high[index] + steps[index], fit.upper[index])
-                with np.errstate(all="ignore"):
-                    row[index] = (entry(high) - entry(low)) / (high - low)[index]
-        return np.nan_to_num(rows[:, fit.free], posinf=0, neginf=0)
 
 
 class Linearised:
@@ -100,10 +85,8 @@ class Linearised:
         size = np.abs(self._fit.values[self._fit.free])
         own = np.clip(own, 1e-9 * size, np.where(size > 0, 1e-4 * size, np.inf))
         steps[self._fit.free] = np.where(np.isfinite(own), own, steps[self._fit.free])
-        gradients = aim.gradients(self._fit, steps)
-        return tune(
-            self._trees, self._jacobians, self._others, gradients, focuses, start
-        )
+        aims = gradients(self._fit, aim.entries, steps)
+        return tune(self._trees, self._jacobians, self._others, aims, focuses, start)
 
 
 def least_favourable(

@@ -1,7 +1,7 @@
 """A user's function of the parameters, as a function of the vector of all."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from inspect import Parameter
 from typing import Any
@@ -40,6 +40,22 @@ def read_quantity(fit: Fit, function: Callable[..., Any]) -> Quantity:
     if not np.isfinite(value).all():
         raise ValueError(f"{quantity.name} is {value.item()} at minuit's values")
     return quantity
+
+
+def gradients(fit: Fit, entries: Sequence[int | Quantity], steps: Array) -> Array:
+    """Return a row for each parameter or quantity, and a column for each free one."""
+    rows = np.zeros((len(entries), len(fit.names)))
+    for row, entry in zip(rows, entries, strict=True):
+        if isinstance(entry, int):
+            row[entry] = 1
+            continue
+        for index in entry.indices[fit.free[entry.indices]]:
+            low, high = fit.values.copy(), fit.values.copy()
+            low[index] = max(low[index] - steps[index], fit.lower[index])
+            high[index] = min(high[index] + steps[index], fit.upper[index])
+            with np.errstate(all="ignore"):
+                row[index] = (entry(high) - entry(low)) / (high - low)[index]
+    return np.nan_to_num(rows[:, fit.free], posinf=0, neginf=0)
 
 
 def bind(fit: Fit, function: Callable[..., Any], *leading: Any) -> Quantity:

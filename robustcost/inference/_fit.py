@@ -113,6 +113,11 @@ class Fit:
                     summands[k] = replace(summands[k], residual=residual)
         return replace(problem, summands=tuple(summands))
 
+    @property
+    def value(self) -> float:
+        """The sum of the terms, on the scale of a chi-square."""
+        return sum(term.value(self.values) for term in self.terms)
+
     def used_by(self, terms: list[Term]) -> Flags:
         """Flag the free parameters that any of these terms takes."""
         used = np.zeros(len(self.names), dtype=bool)

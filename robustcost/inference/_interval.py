@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from iminuit import Minuit
 
 from robustcost._display import Table, Tabular
+from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
+from robustcost.inference._naive import warn_if_narrower_than_naive
 from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
 from robustcost.inference._threshold import Threshold, threshold_for
 from robustcost.search import Landscape, ParameterScan, Piece, Scan, find_pieces
@@ -102,12 +105,15 @@ def interval(
     wilks: bool = False,
     search: Search = "global",
 ) -> Interval:
-    """Return a confidence interval that covers whatever the hidden correlations are.
+    """Return a confidence interval, with the threshold that robust terms need.
 
     It holds the values at which the cost, minimised over the other free parameters,
     stays within a threshold of its minimum. The threshold is the chi-square quantile
     for the summed `df` of the robust terms, plus one for each free parameter of
     ordinary terms that is scanned or shared with a robust term.
+
+    With robust terms, it covers on average wherever their statistics are conservative,
+    but its width follows the scatter of the data. That of a `sharpen`ed fit does not.
 
     Parameters
     ----------
@@ -132,7 +138,8 @@ def interval(
     RobustCostWarning
         If `minuit` is not at the lowest minimum that the search finds. Also if the
         model is noisy, stops being defined before the threshold is reached, or has
-        more minima than the search can resolve.
+        more minima than the search can resolve. Also if a robust interval comes out
+        narrower than that of naive least squares.
 
     Examples
     --------
@@ -149,7 +156,29 @@ def interval(
     fit = Fit.of(minuit)
     target = Target.read(fit, parameter)
     threshold = threshold_for(fit, [target.what], cl, wilks)
+    result = _interval_of(fit, target, threshold, search)
+    check_width(result, fit, target, cl, search)
+    return result
 
+
+def check_width(
+    result: Interval, fit: Fit, target: Target, cl: float, search: Search
+) -> None:
+    """Warn if the interval of a robust fit is narrower than the naive one."""
+
+    def width(found: Interval) -> Array:
+        return np.array([found.upper - found.lower])
+
+    def measure(naive: Fit, threshold: Threshold) -> Array:
+        return width(_interval_of(naive, target, threshold, search))
+
+    label = f"interval of {target.name}"
+    warn_if_narrower_than_naive(label, fit, [target.what], cl, width(result), measure)
+
+
+def _interval_of(
+    fit: Fit, target: Target, threshold: Threshold, search: Search
+) -> Interval:
     def task(landscape: Landscape) -> tuple[Scan, list[Piece]]:
         scan = target.scan(landscape)
         return scan, find_pieces(scan)

@@ -1,5 +1,6 @@
 """The way back from a sharpened fit to the one with the paper's statistics."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,8 +21,11 @@ def unsharpened(minuit: Minuit) -> Fit:
     if all(term.original is term for term in fit.terms):
         return fit
     terms, origin = [term.original for term in fit.terms], origin_of(minuit)
-    if origin is not None and origin.is_valid and _has_same_setup(fit, origin):
-        return replace(origin, terms=terms)
+    if origin is not None and origin.fit.is_valid and _has_same_setup(fit, origin.fit):
+        before = replace(origin.fit, terms=terms)
+        # The data of the sharpened cost may have been set since.
+        if math.isclose(before.value, origin.value, rel_tol=1e-9):
+            return before
     return replace(fit, terms=terms, is_valid=False)
 
 

@@ -12,7 +12,7 @@ from robustcost._checks import listed, read_only, real_array
 from robustcost._display import Table, Tabular
 from robustcost._typing import Array
 from robustcost.inference._fit import Fit
-from robustcost.inference._interval import Interval, summarise
+from robustcost.inference._interval import Interval, check_width, summarise
 from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
 from robustcost.inference._threshold import threshold_for
 from robustcost.search import (
@@ -110,6 +110,7 @@ def profile(
     label = f"profile of {target.name}"
     scan, pieces, grid, delta = run(label, fit, threshold, search, task)
     interval = summarise(scan, pieces, threshold)
+    check_width(interval, fit, target, cl, search)
     return Profile(read_only(grid), read_only(delta), interval)
 
 

@@ -15,8 +15,9 @@ from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.inference._fit import Fit
 from robustcost.inference._interval import describe_level, digits_for
+from robustcost.inference._naive import warn_if_narrower_than_naive
 from robustcost.inference._searching import Search, run
-from robustcost.inference._threshold import threshold_for
+from robustcost.inference._threshold import Threshold, threshold_for
 from robustcost.search import (
     Landscape,
     ParameterScan,
@@ -97,9 +98,7 @@ class Region(Tabular):
             )
         ]
         title = describe_level("region", self.cl, self.threshold, self.distribution)
-        # Holes run clockwise, and so have a negative area.
-        centred = [(curve - curve[0]).T for curve in self.outlines]
-        n_pieces = sum(x[:-1] @ y[1:] > x[1:] @ y[:-1] for x, y in centred)
+        n_pieces = sum(area > 0 for area in _areas(self))
         notes = [f"It has {n_pieces} separate pieces."] * int(n_pieces > 1)
         return Table(title, ["parameter", "best", "lowest", "highest"], rows, notes)
 
@@ -113,10 +112,10 @@ def region(
     wilks: bool = False,
     search: Search = "global",
 ) -> Region:
-    """Return a confidence region that covers whatever the hidden correlations are.
+    """Return a confidence region of two parameters.
 
-    It may be curved, cross-shaped or in several pieces. The threshold is chosen as
-    for `interval`.
+    It may be curved, cross-shaped or in several pieces. Its threshold, its coverage
+    and its warnings are as for `interval`.
 
     Parameters
     ----------
@@ -138,8 +137,37 @@ def region(
     i, j = fit.index_of(first), fit.index_of(second)
     if i == j:
         raise ValueError(f"first and second are both {fit.names[i]!r}")
+    result = _region_of(fit, i, j, threshold_for(fit, [i, j], cl, wilks), search)
+    label = f"region of {fit.names[i]} and {fit.names[j]}"
+    if np.isinf(result.ranges).any():
+        warn(
+            f"the {label} has no end, so its outline is cut off. Set minuit.limits to "
+            "choose where."
+        )
+
+    def measure(naive: Fit, threshold: Threshold) -> Array:
+        return _sizes(_region_of(naive, i, j, threshold, search))
+
+    warn_if_narrower_than_naive(label, fit, [i, j], cl, _sizes(result), measure)
+    return result
+
+
+def _areas(result: Region) -> list[float]:
+    """Return that of each outline. Holes run clockwise, and so have a negative one."""
+    centred = [(curve - curve[0]).T for curve in result.outlines]
+    return [float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 for x, y in centred]
+
+
+def _sizes(result: Region) -> Array:
+    widths = np.diff(result.ranges).ravel()
+    area = abs(sum(_areas(result))) if np.isfinite(widths).all() else np.inf
+    return np.append(widths, np.sqrt(area))
+
+
+def _region_of(
+    fit: Fit, i: int, j: int, threshold: Threshold, search: Search
+) -> Region:
     names = fit.names[i], fit.names[j]
-    threshold = threshold_for(fit, [i, j], cl, wilks)
 
     def task(landscape: Landscape) -> Region:
         # In a fixed order, so that swapping the two only mirrors the result.
@@ -158,10 +186,4 @@ def region(
             distribution=threshold.distribution,
         )
 
-    result = run(f"region of {names[0]} and {names[1]}", fit, threshold, search, task)
-    if np.isinf(result.ranges).any():
-        warn(
-            f"the region of {names[0]} and {names[1]} has no end, so its outline is "
-            "cut off. Set minuit.limits to choose where."
-        )
-    return result
+    return run(f"region of {names[0]} and {names[1]}", fit, threshold, search, task)

@@ -13,7 +13,7 @@ from robustcost.inference._bounding import Bounded, bound_terms, read_focus
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import goodness_of
 from robustcost.inference._original import unsharpened
-from robustcost.inference._sharpened import Sharpened
+from robustcost.inference._sharpened import Origin, Sharpened
 from robustcost.search import minimum
 
 _DISAGREEMENT = math.log(0.01)
@@ -68,11 +68,11 @@ def sharpen(
     >>> print(f"{sharp.values['mean']:.2f} ± {sharp.errors['mean']:.2f}")
     5.00 ± 1.00
     """
-    origin = unsharpened(minuit)
-    aim = Aim(origin, target)
-    sharp = Sharpened(sharpen_fit(origin, aim, focus), aim.names, _frozen(origin))
-    sharp.strategy, sharp.precision = minuit.strategy.strategy, minuit.precision
-    if not sharp.migrad().hesse().valid:
+    fit = unsharpened(minuit)
+    aim = Aim(fit, target)
+    origin = Origin(replace(fit, terms=[]), fit.value)
+    sharp = Sharpened(sharpen_fit(fit, aim, focus), aim.names, origin, like=minuit)
+    if not sharp.valid:
         warn(
             "the sharpened fit is not valid, so its errors cannot be trusted. Fix or "
             "limit the parameters that the data leave open, or lower the focus."
@@ -107,8 +107,3 @@ def _agreement(fit: Fit, bounded: Bounded) -> float:
         return logp
     start = replace(fit, values=bounded.even_values, steps=bounded.fit.steps)
     return max(logp, logpvalue(minimum(start.problem, local=True)))
-
-
-def _frozen(fit: Fit) -> Fit:
-    """Drop the terms, which the sharpened ones can give back."""
-    return replace(fit, terms=[])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from iminuit import Minuit
@@ -13,14 +13,28 @@ from robustcost._display import Table, Tabular
 from robustcost._typing import Array
 from robustcost.inference._bounding import Bounded
 from robustcost.inference._fit import Fit
+from robustcost.inference._naive import linear_covariance
+from robustcost.statistics import HUGE_COST
+from robustcost.terms import overwrite_errors
 
 _ROWS_SHOWN = 8
+# HESSE also sees the curvature of the model, which may add to an error.
+_LEAST_RATIO, _MOST_RATIO = 0.995, 1.1
+
+
+class Origin(NamedTuple):
+    """The fit that was sharpened, without its terms, and the value that they had."""
+
+    fit: Fit
+    value: float
 
 
 class Sharpened(Minuit):
     """The result of `sharpen`: a fitted Minuit that also tells how it came about.
 
-    Printed, it lists the points that carry the result below Minuit's own tables.
+    Where HESSE goes wrong, as near a limit or for nearly degenerate parameters, its
+    errors and covariance are replaced by those of the linearised model, which ignore
+    the limits. Printed, it lists the points that carry the result.
 
     Attributes
     ----------
@@ -41,7 +55,9 @@ class Sharpened(Minuit):
     # Minuit pickles and copies only slots.
     __slots__ = ("_carriers", "_origin", "cost", "focus", "notes", "target", "weights")
 
-    def __init__(self, bounded: Bounded, target: tuple[str, ...], origin: Fit) -> None:
+    def __init__(
+        self, bounded: Bounded, target: tuple[str, ...], origin: Origin, like: Minuit
+    ) -> None:
         fit = bounded.fit
         costs = [term.cost for term in fit.terms]
         # Only a sum puts a likelihood on the scale of a chi-square.
@@ -54,12 +70,44 @@ class Sharpened(Minuit):
         self.errors[:] = np.where(
             fit.free, np.minimum(fit.steps, (fit.upper - fit.lower) / 4), fit.steps
         )
-        self.target, self.focus, self.notes = target, bounded.focus, bounded.notes
+        self.strategy, self.precision = like.strategy.strategy, like.precision
+        self.target, self.focus = target, bounded.focus
+        self.notes = bounded.notes + tuple(
+            f"{label!r} is 10% or more, and shrinks with a fit that comes out low. "
+            "Beyond 68%, the upper end can then be too low; see toys.coverage."
+            for label in bounded.large_sources
+        )
         self.weights: tuple[Array | None, ...] = tuple(
             None if term.weights is None else read_only(term.weights)
             for term in fit.terms
         )
         self._carriers, self._origin = _Carriers(self, fit), origin
+        Minuit.hesse(Minuit.migrad(self))
+        self._check_errors(bounded.covariance)
+
+    def migrad(self, *args: Any, **options: Any) -> Self:
+        """Run MIGRAD as Minuit does, and check its errors."""
+        Minuit.migrad(self, *args, **options)
+        return self._check_errors()
+
+    def hesse(self, *args: Any, **options: Any) -> Self:
+        """Run HESSE as Minuit does, and check its errors."""
+        Minuit.hesse(self, *args, **options)
+        return self._check_errors()
+
+    def _check_errors(self, linear: Array | None = None) -> Self:
+        free = ~np.array(self.fixed) & np.less(*np.array(self.limits).T)
+        if not (free.any() and abs(self.fval or 0) < HUGE_COST / 2):
+            return self
+        if linear is None:
+            linear = linear_covariance(Fit.at_values(self))
+        ratios = np.array(self.errors)[free] / np.sqrt(np.diag(linear))
+        agrees = ((ratios > _LEAST_RATIO) & (ratios < _MOST_RATIO)).all()
+        if np.isfinite(ratios).all() and not (agrees and self.accurate):
+            covariance = np.zeros((self.npar, self.npar))
+            covariance[np.ix_(free, free)] = linear
+            overwrite_errors(self, covariance)
+        return self
 
     def __str__(self) -> str:
         own: Any = super()
@@ -70,7 +118,7 @@ class Sharpened(Minuit):
         return f"{own._repr_html_()}{self._carriers._repr_html_()}"
 
 
-def origin_of(minuit: Minuit) -> Fit | None:
+def origin_of(minuit: Minuit) -> Origin | None:
     """Return the fit that was sharpened, as it was then."""
     return minuit._origin if isinstance(minuit, Sharpened) else None
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from robustcost._checks import listed
 from robustcost._typing import Array, Indices
 from robustcost.measurement._blocks import Blocks, Errors
 from robustcost.measurement._errors import Covariance
+from robustcost.measurement._labels import plain_label
 from robustcost.measurement._sources import Block, Source, among
 
 # The labels of errors that were given without any.
@@ -46,7 +47,7 @@ class Budget:
         n, start = sum(member.n for member in members), 0
         independent: dict[tuple[str, bool], list[tuple[Indices, Source]]] = {}
         parts = []
-        for member in members:
+        for member in _spelled_alike(members):
             points, start = start + np.arange(member.n), start + member.n
             for source in member.sources:
                 if source.common == 0:
@@ -141,39 +142,15 @@ class Budget:
         entries = [(i, s) for i, s in self.entries() if s.label == label]
         if len(entries) == 1 and np.array_equal(entries[0][0], np.arange(self.n)):
             return entries[0][1]
-        source = self._gathered(label, y)
+        source = self.gathered(label, y)
         if all(s.correlation is None for _, s in entries):
             return source
-        if all(s.common == 0 for _, s in entries) and label in self._own_labels:
+        if all(s.common == 0 for _, s in entries) and any(
+            s.label == label for s in self.sources
+        ):
             return replace(source, correlation=0.0)
         blocks = tuple(block for i, s in entries for block in _blocks_within(s, i))
         return replace(source, correlation=blocks)
-
-    def assume(
-        self,
-        correlations: Mapping[str, float | Array | None],
-        relative: Sequence[str],
-        y: Array,
-    ) -> Budget:
-        """State correlations for all pairs of points, and which sizes are relative."""
-
-        def restated(points: Indices, source: Source) -> Source | None:
-            if source.label in relative:
-                source = _as_relative(source, y[points], points)
-            if source.label not in correlations:
-                return source
-            is_unknown = correlations[source.label] is None
-            return source.correlated(None) if is_unknown else None
-
-        stated = [
-            self._gathered(label, y, label in relative).correlated(correlation)
-            for label, correlation in correlations.items()
-            if correlation is not None
-        ]
-        rest = self.changed(restated)
-        order = self.labels.index
-        sources = sorted([*rest.sources, *stated], key=lambda s: order(s.label))
-        return replace(rest, sources=tuple(sources))
 
     def changed(
         self,
@@ -199,17 +176,30 @@ class Budget:
                 )
             _ = source.blocks
 
-    @property
-    def _own_labels(self) -> list[str]:
-        return [source.label for source in self.sources]
-
-    def _gathered(self, label: str, y: Array, relative: bool = False) -> Source:
+    def gathered(self, label: str, y: Array) -> Source:
         """Return the sizes of one label for all points, without any correlation."""
         entries = [(i, s) for i, s in self.entries() if s.label == label]
-        if relative := relative or any(source.relative for _, source in entries):
-            entries = [(i, _as_relative(source, y[i], i)) for i, source in entries]
+        if relative := any(source.relative for _, source in entries):
+            entries = [(i, as_relative(source, y[i], i)) for i, source in entries]
         size = _padded([(i, source.size) for i, source in entries], self.n)
         return Source(label, size, None, relative)
+
+
+def _spelled_alike(members: Sequence[Budget]) -> Iterator[Budget]:
+    """Give labels that differ only in case or a dot the spelling that came first."""
+    first: dict[str, str] = {}
+    for member in members:
+        plain = [plain_label(label) for label in member.labels]
+        spelling = {
+            label: first.setdefault(key, label) if plain.count(key) == 1 else label
+            for label, key in zip(member.labels, plain, strict=True)
+        }
+        yield member.changed(partial(_relabelled, spelling))
+
+
+def _relabelled(spelling: dict[str, str], points: Indices, source: Source) -> Source:
+    label = spelling[source.label]
+    return source if label == source.label else replace(source, label=label)
 
 
 def _occupied(
@@ -225,7 +215,8 @@ def _padded(entries: Sequence[tuple[Indices, Array]], n: int) -> Array:
     return padded
 
 
-def _as_relative(source: Source, y: Array, points: Indices) -> Source:
+def as_relative(source: Source, y: Array, points: Indices) -> Source:
+    """Return the source as a fraction of y; `points` names those for a message."""
     if source.relative:
         return source
     if (bad := (y == 0) & np.atleast_2d(source.size).any(axis=0)).any():

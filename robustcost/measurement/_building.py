@@ -1,6 +1,6 @@
 """From a user's arguments to checked data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +10,11 @@ from robustcost._checks import whole_number
 from robustcost._typing import Array
 from robustcost.measurement import _inputs
 from robustcost.measurement._blocks import Errors, split_into_blocks
-from robustcost.measurement._budget import COVARIANCE, Budget
+from robustcost.measurement._budget import Budget
 from robustcost.measurement._data import Data
 from robustcost.measurement._errors import Covariance, ErrorBars
-from robustcost.measurement._labels import match_label
 from robustcost.measurement._sources import Source
-from robustcost.measurement._stated import Error, read_correlation
+from robustcost.measurement._stated import Error
 
 _KEEP_HINT = "Leave such points out with a mask: Measurement(..., keep=mask)."
 
@@ -109,42 +108,3 @@ def checked(data: Data, rank: int | None = None) -> Data:
     _inputs.refuse(errors.unusable(), data.rows, fault, _KEEP_HINT)
     errors.check()
     return replace(data, errors=errors)
-
-
-def assumed(
-    data: Data,
-    correlations: Mapping[str, ArrayLike | None],
-    relative: str | Sequence[str],
-) -> Data:
-    """Return the data with the arguments of `Measurement.assume` applied."""
-    if not isinstance(correlations, Mapping):
-        raise TypeError(
-            "correlations must map labels to correlations, such as {'stat': 0}; got "
-            f"{correlations!r:.80}"
-        )
-    if any(shape.is_propagated for shape, _ in data.view.shapes()):
-        raise ValueError(
-            "the errors of this shape were propagated with their correlations. Call "
-            "`assume` before you take the shape."
-        )
-    budget = data.budget
-    stated: dict[str, float | Array | None] = {}
-    for given, correlation in correlations.items():
-        for label in match_label(given, budget.labels, "correlations"):
-            if label in stated:
-                raise ValueError(f"correlations names {label!r} twice")
-            try:
-                stated[label] = read_correlation(correlation)
-            except ValueError as fault:
-                raise ValueError(f"correlations[{given!r}]: {fault}") from None
-    scaling = [
-        label
-        for given in ([relative] if isinstance(relative, str) else relative)
-        for label in match_label(given, budget.labels, "relative")
-    ]
-    budget = budget.assume(stated, scaling, data.y)
-    budget.check(data.rows)
-    # A covariance that was summed from the sources is out of date.
-    is_summed = isinstance(data.errors, Covariance) and data.budget.is_itemised
-    errors = data.errors.bars if COVARIANCE in stated or is_summed else data.errors
-    return replace(data, errors=errors, sources=budget)

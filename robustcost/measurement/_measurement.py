@@ -21,8 +21,9 @@ from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.measurement import _histogram, _inputs
+from robustcost.measurement._assuming import assumed
 from robustcost.measurement._blocks import Errors, without_assumptions
-from robustcost.measurement._building import assumed, checked, read_data
+from robustcost.measurement._building import checked, read_data
 from robustcost.measurement._data import Data
 from robustcost.measurement._errors import ErrorBars
 from robustcost.measurement._histogram_errors import read_bin_errors

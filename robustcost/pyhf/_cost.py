@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
-from robustcost.cost import CostAdapter, limits_of, merged_sum, overlap, summands
+from robustcost.cost import SharingCost, limits_of, overlap, summands
 from robustcost.measurement import Noise
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._entries import Entries
@@ -25,7 +25,7 @@ from robustcost.statistics import HUGE_COST
 from robustcost.terms import Judgement, Term, Thrower
 
 
-class HistFactoryCost(CostAdapter):
+class HistFactoryCost(SharingCost):
     """A pyhf model as an iminuit cost. Its value is pyhf's −2 ln L.
 
     It has pyhf's parameter names and bounds, and adds to other costs by name.
@@ -33,7 +33,7 @@ class HistFactoryCost(CostAdapter):
     likelihoods; `goodness_of_fit` compares with the saturated model.
 
     In a sum of several, a constraint that they share counts once, as in the combined
-    workspace. Build the fit of such a sum with `minuit`.
+    workspace. Constraints that contradict each other are refused.
 
     Parameters
     ----------
@@ -96,7 +96,7 @@ class HistFactoryCost(CostAdapter):
         **values : float
             Initial values of the sum's other parameters, or in place of pyhf's.
         """
-        cost = self if total is None else merged_sum(total)
+        cost = self if total is None else total
         terms = summands(cost)
         own = [term for term in terms if isinstance(term, HistFactoryCost)]
         if not any(term._data is self._data for term in own):
@@ -121,6 +121,10 @@ class HistFactoryCost(CostAdapter):
                 minuit.fixed[name] = True
         return minuit
 
+    def __call__(self, *args: float) -> float:
+        """Return −2 ln L, with all constraints even if a sum leaves some to others."""
+        return super(HistFactoryCost, self._following([])).__call__(*args)
+
     def _evaluate(self, args: Sequence[Any]) -> float:
         check_backend()
         values = np.ravel(args)
@@ -135,6 +139,8 @@ class HistFactoryCost(CostAdapter):
         return math.inf
 
     def _following(self, earlier: Sequence[Any]) -> Self:
+        if not earlier and not self._repeated.any():
+            return self
         repeated = np.zeros_like(self._repeated)
         for other in earlier:
             if isinstance(other, HistFactoryCost):
@@ -173,7 +179,8 @@ class HistFactoryTerm(Term, kind=HistFactoryCost):
 
     @property
     def deviance_residuals(self) -> Callable[[Array], Array] | None:
-        return None if self.is_called else self._own_pulls
+        is_overridden = type(self.cost).__call__ is not HistFactoryCost.__call__
+        return None if self.is_called and is_overridden else self._own_pulls
 
     def judge(self, x: Array, free: Flags) -> Judgement:
         cost, expected = self.cost, self._expected(x)

@@ -176,12 +176,18 @@ class RobustModel:
         if self._config.poi_index is None:
             raise ValueError("the model has no parameter of interest to sharpen for")
         fit = self._fit(self._read_observed(real_array(data, "data")))
-        terms = sharpen_fit(fit, Aim(fit, self._config.poi_index), focus).fit.terms
+        bounded = sharpen_fit(fit, Aim(fit, self._config.poi_index), focus)
+        if bounded.large_sources:
+            warn(
+                f"the relative errors {bounded.large_sources} are 10% or more, and are "
+                "sized at the best fit, so a limit can be too low. Make them "
+                "parameters of the model, such as pyhf's `lumi` or `normsys`."
+            )
         sharp = copy.copy(self)
         sharp._config = copy.copy(self._config)
         sharp._parts = [
             part._replace(term=term)
-            for part, term in zip(self._parts, terms, strict=False)
+            for part, term in zip(self._parts, bounded.fit.terms, strict=False)
             if isinstance(term, MeasuredTerm)
         ]
         return sharp

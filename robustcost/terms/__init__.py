@@ -1,6 +1,7 @@
 """Any summand of a Minuit's cost as one `Term`; only here does its kind matter."""
 
 # Importing a kind of term registers it.
+from robustcost.cost import overwrite_errors
 from robustcost.terms import _binned, _squares  # noqa: F401
 from robustcost.terms._measured import MeasuredTerm
 from robustcost.terms._points import PointsTerm
@@ -14,6 +15,7 @@ __all__ = [
     "Term",
     "Thrower",
     "alone",
+    "overwrite_errors",
     "terms_of",
     "terms_of_cost",
 ]

@@ -7,10 +7,12 @@ from robustcost._typing import Array, Flags
 from robustcost.bounds import Bound
 from robustcost.cost import (
     BoundedCost,
+    CostAdapter,
     Evaluator,
     InvariantCost,
     MeasurementCost,
     RobustCost,
+    computes_as,
     evaluator_of,
     held_data,
     original_of,
@@ -43,7 +45,8 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
 
     @property
     def residuals(self) -> Function | None:
-        return None if self.is_called else self._residuals
+        is_plain = computes_as(self.cost, CostAdapter) and not self.is_called
+        return self._residuals if is_plain else None
 
     @property
     def objective(self) -> Objective:

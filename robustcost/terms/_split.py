@@ -10,7 +10,6 @@ from iminuit.util import describe
 
 from robustcost._checks import real_array
 from robustcost._typing import Array
-from robustcost._warnings import warn
 from robustcost.cost import (
     function_of,
     is_compiled,
@@ -46,14 +45,10 @@ def terms_of_cost(function: Any, n_parameters: int, one_array: bool) -> list[Ter
         is_called = type(function).__call__ is not Cost.__call__
         errordef = getattr(function, "errordef", 1.0)
         kind = Term.kind_of(function)
-        return [kind(function, 0, everything, one_array, errordef, is_called)]
-    names, costs = describe(function), merged(list(function))
-    if any(ours is not theirs for ours, theirs in zip(costs, function, strict=True)):
-        warn(
-            "this sum counts a constraint that several HistFactory models share more "
-            "than once, so Minuit's own errors are too small. It is counted once here. "
-            "Build the Minuit with HistFactoryCost.minuit(total)."
-        )
+        return [
+            kind(merged([function])[0], 0, everything, one_array, errordef, is_called)
+        ]
+    names, costs = describe(function), list(function)
     terms = []
     for position, cost in enumerate(costs):
         own = parameters_of(cost)

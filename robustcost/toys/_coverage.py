@@ -149,7 +149,7 @@ def coverage(
         raise TypeError(f"cost must be an iminuit cost or a sum of them, got {cost!r}")
     n_toys, logp = whole_number(n_toys, "n_toys"), read_cl(cl)
     setup = Setup.of(cost, truth, limits or {}, fixed)
-    fit = Fit.at_values(setup.minuit(setup.cost))
+    fit = Fit.at_values(setup.minuit(cost))
     chosen = (
         np.array(fit.names)[fit.free].tolist() if parameters is None else parameters
     )

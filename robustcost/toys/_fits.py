@@ -13,7 +13,7 @@ from iminuit.util import describe
 from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import silenced
-from robustcost.cost import Range, limits_of, merged_sum, needs_array, overlap, summands
+from robustcost.cost import Range, limits_of, needs_array, overlap, summands
 from robustcost.inference import interval, read_cl, sharpen
 from robustcost.search import NoMinimumError
 from robustcost.statistics import normal_quantile
@@ -26,7 +26,6 @@ METHODS = ("hesse", "minos", "interval", "sharpened")
 class Setup:
     """How each toy's Minuit starts."""
 
-    cost: Cost
     truth: Array
     one_array: bool
     limits: dict[str, Any]
@@ -44,14 +43,13 @@ class Setup:
         values = np.atleast_1d(real_array(truth, "truth"))
         if values.ndim > 1 or (len(names) > 1 and len(values) != len(names)):
             raise ValueError(f"truth has shape {values.shape}, but cost needs {names}")
-        cost = merged_sum(cost)
         one_array = len(names) == 1 and (
             len(values) > 1 or needs_array(cost, values[0])
         )
         held = (fixed,) if isinstance(fixed, str) else tuple(fixed)
         for term in terms_of_cost(cost, len(values), one_array):
             held += term.fixed
-        return cls(cost, values, one_array, dict(limits), held)
+        return cls(values, one_array, dict(limits), held)
 
     def minuit(self, cost: Cost) -> Minuit:
         starts: Any = [self.truth] if self.one_array else self.truth
