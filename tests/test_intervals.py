@@ -127,23 +127,32 @@ def test_a_subclass_is_taken_as_minuit_sees_it():
     assert ends(rc.interval(minuit, "b", 1)) == minos_ends(minuit, "b")
 
 
+def jiggled(values, seed):
+    """Change the last digits, as another processor would."""
+    return values * (1 + 1e-12 * np.random.default_rng(seed).normal(size=len(values)))
+
+
+@pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("kind", [LeastSquares, rc.FittedCost])
-def test_a_model_in_single_precision(kind):
+def test_a_model_in_single_precision(kind, seed):
+    offset = 1000 + 3.3 * seed
+
     def rounded(x, a, b):
-        return np.float32(1000 + line(x + 3, a, b)).astype(float)
+        return np.float32(offset + line(x + 3, a, b)).astype(float)
 
     exact = fitted(kind(X + 3, Y, 0.5, line))
-    noisy = fitted(kind(X, Y + 1000, 0.5, rounded), *exact.values)
+    noisy = fitted(kind(X, jiggled(Y, seed) + offset, 0.5, rounded), *exact.values)
     assert ends(rc.interval(noisy, "a")) == pytest.approx(
         ends(rc.interval(exact, "a")), abs=0.02
     )
 
 
-def test_a_likelihood_in_single_precision():
-    sample = np.random.default_rng(1).normal(0.7, 1.2, 5000)
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_likelihood_in_single_precision(seed):
+    sample = np.random.default_rng(seed).normal(0.7, 1.2, 5000)
 
     def density(x, a, s):
-        return stats.norm.pdf(x, a + s, s)
+        return np.exp(-0.5 * ((x - a - s) / s) ** 2) / (s * 2.5066283)
 
     def rounded(x, a, s):
         return density(np.float32(x), np.float32(a), np.float32(s)).astype(np.float32)
@@ -153,8 +162,10 @@ def test_a_likelihood_in_single_precision():
     assert ends(rc.interval(noisy, "a", 1)) == minos_ends(exact, "a")
 
 
-def test_a_parameter_that_only_adds_rounding_is_left_alone():
-    cost = rc.MahalanobisCost(X, np.full(8, 0.3), np.ones((8, 8)), line)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_parameter_that_only_adds_rounding_is_left_alone(seed):
+    x = jiggled(X, seed) - jiggled(X, seed).mean() if seed else X
+    cost = rc.MahalanobisCost(x, np.full(8, 0.3), np.ones((8, 8)), line)
     assert ends(rc.interval(fitted(cost), "a", 1)) == pytest.approx(
         (-0.7, 1.3), abs=1e-3
     )

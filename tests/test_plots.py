@@ -88,3 +88,13 @@ def test_significance_has_two_panels():
 def test_a_minuit_is_no_result(minuit, name):
     with pytest.raises(TypeError, match="must come from robustcost"):
         getattr(rc.plot, name)(minuit)
+
+
+def test_each_piece_of_a_profile_is_shaded():
+    cost = rc.InvariantCost([1], [1.5], 1, lambda x, a: a**2)
+    result = rc.profile(Minuit(cost, 1).migrad(), "a")
+    shaded = [
+        (p.get_x(), p.get_x() + p.get_width()) for p in rc.plot.profile(result).patches
+    ]
+    assert np.array(shaded) == pytest.approx(np.array(result.interval.pieces))
+    assert len(shaded) == 2

@@ -135,3 +135,52 @@ def test_global_fit_of_miniboone_and_minerva(data_folder):
         region.ranges[0]
     )
     assert_matches_the_cost(region, total, minuit.fval)
+
+
+def residuals(function, start, limits=None):
+    """Return the fit of a cost that is the sum of the squares of a function."""
+    n = len(function(*start))
+    cost = LeastSquares(range(n), 0, 1, lambda x, a, b: np.array(function(a, b)))
+    minuit = Minuit(cost, *start)
+    minuit.limits = limits or [None, None]
+    return minuit.migrad()
+
+
+@pytest.mark.parametrize(
+    ("function", "limits", "n_outlines"),
+    [
+        (lambda a, b: [100 * (a**2 + b**2 - 2)], None, 2),
+        (lambda a, b: [1 - a, 1000 * (b - a**2)], None, 1),
+        (lambda a, b: [1 - b, 1000 * (a - b**2)], None, 1),
+        (lambda a, b: [20 * np.sin(a - 1), 20 * np.sin(a - b)], [(-3, 6)] * 2, 9),
+    ],
+    ids=["ring", "valley", "valley on its side", "islands"],
+)
+def test_thin_shapes_are_whole(function, limits, n_outlines):
+    minuit = residuals(function, (1, 1), limits)
+    region = rc.region(minuit, "a", "b", 2)
+    assert len(region.outlines) == n_outlines
+    corners = np.vstack(region.outlines)
+    rises = np.sum(np.square(function(*corners.T)), axis=0)
+    assert np.abs(np.sqrt(rises / region.threshold) - 1).max() < 0.01
+    extent = np.transpose([corners.min(axis=0), corners.max(axis=0)])
+    assert extent == pytest.approx(np.array(region.ranges), abs=0.02)
+
+
+def test_swapping_the_parameters_mirrors_the_region():
+    minuit = residuals(lambda a, b: [a - 1, 3 * (b - a**2)], (1, 1))
+    one, other = rc.region(minuit, "a", "b"), rc.region(minuit, "b", "a")
+    assert np.array_equal(one.outlines[0], other.outlines[0][::-1, ::-1])
+    assert one.ranges == other.ranges[::-1]
+
+
+def test_a_profiled_parameter_leaves_its_saddle():
+    x = np.linspace(0, 1, 8)
+    cost = LeastSquares(x, 1 - 0.1 * x, 0.3, lambda x, a, c, b: a + c * x**2 + b**2 * x)
+    region = rc.region(Minuit(cost, 1, 0, 0).migrad(), "a", "c")
+
+    def profiled(a, c):
+        rest = 1 - 0.1 * x - a - c * x**2
+        return np.sum((rest - max(rest @ x / (x @ x), 0) * x) ** 2) / 0.09
+
+    assert_matches_the_cost(region, profiled, profiled(*region.best))

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from iminuit import Minuit
@@ -88,3 +90,27 @@ def test_undetermined_parameters_and_bad_positions_are_named():
     degenerate = LeastSquares(XS[0], [1, 3, 5], 1, lambda x, a, b: a + b + x)
     with pytest.raises(ValueError, match=r"do not determine \['a', 'b'\]"):
         worst([degenerate])
+
+
+@pytest.mark.parametrize("origin", [0, 2000, 2.46e6, 1.7e9])
+def test_the_origin_of_x_does_not_matter(origin):
+    t = np.linspace(-1, 1, 21)
+    minuit = Minuit(LeastSquares(t + origin, t, 0.2, line), -origin, 1)
+    minuit.migrad().values = -origin, 1
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "minuit is not at a valid minimum")
+        errors = rc.worst_case_errors(minuit, within=True)
+    assert errors["b"].error == pytest.approx(0.2 * np.abs(t).sum() / (t @ t), rel=1e-3)
+
+
+def test_the_errors_belong_to_the_lowest_minimum_within_the_limits():
+    x = np.linspace(0, 5, 30)
+    cost = LeastSquares(x, np.sin(4 * x), 0.3, lambda x, a, f: a * np.sin(f * x))
+    side, right = Minuit(cost, 1, 2.4), Minuit(cost, 1, 4).migrad()
+    side.limits["f"] = (1, 6)
+    with pytest.warns(rc.RobustCostWarning, match="lower by .* f=4"):
+        found = rc.worst_case_errors(side.migrad(), within=True)
+    expected = rc.worst_case_errors(right, within=True)
+    assert found["f"] == pytest.approx(expected["f"], rel=1e-3)
+    local = rc.worst_case_errors(side, within=True, search="local")
+    assert local["f"].error > 2 * found["f"].error

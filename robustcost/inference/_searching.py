@@ -1,4 +1,4 @@
-"""What `interval`, `profile`, `region` and `band` ask of the search."""
+"""What `interval`, `profile`, `region` and their kin ask of the search."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, Self, TypeAlias, TypeVar
@@ -13,6 +13,7 @@ from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
 from robustcost.inference._threshold import Threshold
 from robustcost.search import (
+    Doubt,
     Landscape,
     ParameterScan,
     Plan,
@@ -59,13 +60,22 @@ def run(
     task: Callable[[Landscape], Result],
 ) -> Result:
     """Carry out a task from the lowest minimum, and warn of what stays in doubt."""
-    if not isinstance(search, str) or search not in _EFFORTS:
-        raise ValueError(f"search must be one of {list(_EFFORTS)}, got {search!r}")
-    plan = Plan(_EFFORTS[search], second_opinion=_migrad)
-    problem = fit.problem_with_deviances
-    result, doubts = explore(problem, threshold.value, plan, Progress(label), task)
+    problem, progress = fit.problem_with_deviances, Progress(label)
+    result, doubts = explore(problem, threshold.value, _plan(search), progress, task)
     warn_of(doubts)
     return result
+
+
+def lowest_minimum(fit: Fit, search: Search) -> tuple[Array, list[Doubt]]:
+    """Return the parameters there, and what stays in doubt about it."""
+    problem, progress = fit.problem_with_deviances, Progress("minimum")
+    return explore(problem, 1, _plan(search), progress, lambda at: at.best.x)
+
+
+def _plan(search: Search) -> Plan:
+    if not isinstance(search, str) or search not in _EFFORTS:
+        raise ValueError(f"search must be one of {list(_EFFORTS)}, got {search!r}")
+    return Plan(_EFFORTS[search], second_opinion=_migrad)
 
 
 def _migrad(function: Callable[[Array], float], start: Array, precision: float) -> None:

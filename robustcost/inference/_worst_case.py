@@ -14,7 +14,8 @@ from robustcost._warnings import warn
 from robustcost.bounds import Tree
 from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
-from robustcost.search import linearise, minimum
+from robustcost.inference._searching import Search, lowest_minimum
+from robustcost.search import linearise
 from robustcost.terms import PointsTerm, Term
 
 _SINGULAR = 1e-13
@@ -54,7 +55,7 @@ class WorstCaseErrors(Tabular, FrozenMapping[WorstCaseError]):
 
 
 def worst_case_errors(
-    minuit: Minuit, *, within: bool | Sequence[int] = False
+    minuit: Minuit, *, within: bool | Sequence[int] = False, search: Search = "global"
 ) -> WorstCaseErrors:
     """Return each free parameter's largest standard error over unknown correlations.
 
@@ -75,6 +76,8 @@ def worst_case_errors(
     within : bool or sequence of int, optional
         Take correlations between the points of a term as unknown too: for all terms,
         or for those at these positions in the sum. It leaves error sources alone.
+    search : {"global", "local", "thorough"}, optional
+        As for `interval`. The errors belong to the lowest minimum that it finds.
 
     Examples
     --------
@@ -91,21 +94,24 @@ def worst_case_errors(
     pointwise = _read_within(within, len(fit.terms))
     for term in fit.terms:
         _check_term(term)
-    fit.warn_if_invalid("the model is linearised in the wrong place")
+    fit.warn_if_invalid("these errors may belong to other values than its own")
     names, notes = np.array(fit.names), []
-    if any(term.is_robust for term in fit.terms):
+    if is_stand_in := any(term.is_robust for term in fit.terms):
         fit = replace(fit, terms=[term.naive for term in fit.terms])
-        fit = replace(fit, values=minimum(fit.problem, local=True))
+    values, doubts = lowest_minimum(fit, search)
+    fit = replace(fit, values=values)
+    if is_stand_in:
+        doubts = [doubt for doubt in doubts if doubt.kind != "lower"]
         best = zip(names[fit.free], fit.values[fit.free], strict=True)
-        values = ", ".join(f"{name} = {value:.6g}" for name, value in best)
-        notes.append(f"These belong to the best fit of least squares: {values}.")
+        place = ", ".join(f"{name} = {value:.6g}" for name, value in best)
+        notes.append(f"These belong to the best fit of least squares: {place}.")
     if fit.at_limit.any():
         warn(
             f"{names[fit.at_limit].tolist()} are at a limit, which these errors "
             "ignore. Fix them, or use a robust cost with `interval`."
         )
     found = linearise(fit.problem)
-    warn_of(found.doubts)
+    warn_of([*doubts, *found.doubts])
     terms = [term for term in fit.terms if isinstance(term, PointsTerm)]
     jacobians = [j[:, fit.free] for j in found.jacobians if j is not None]
     estimator = _estimator(np.vstack(jacobians), names[fit.free])

@@ -17,7 +17,7 @@ from robustcost.search._surface import Point, Surface
 
 # An irrational fraction keeps the nodes out of step with any period.
 _SPLIT = 0.447213595
-_SHARP_TURN, _WINDING = math.radians(40), math.radians(75)
+_STRAIGHT, _SHARP_TURN, _WINDING = np.radians([40, 60, 75])
 _NEGLIGIBLE_LEG = 0.03
 _FEWEST_NODES = 24
 _MOST_RESIDUALS = 512
@@ -68,7 +68,7 @@ def _runs_straight(surface: Surface, tangent: Surface, best: Point, j: int) -> b
             _signature(s.at(x)) - _signature(best) for s in (surface, tangent)
         )
         size, expected = np.linalg.norm(actual), np.linalg.norm(predicted)
-        is_aligned = actual @ predicted > math.cos(_SHARP_TURN) * size * expected
+        is_aligned = actual @ predicted > math.cos(_STRAIGHT) * size * expected
         if x[j] != best.x[j] and not (is_aligned and size > 0.1 * expected):
             return False
     return True

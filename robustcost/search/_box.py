@@ -16,10 +16,11 @@ from robustcost.search._problem import Doubt
 from robustcost.search._surface import Point, Surface
 
 # All budgets grow in proportion to the effort.
-_SAMPLES, _NODES = 1024, 1024
+_SAMPLES, _NODES = 2048, 2048
 _FEWEST_MINIMA, _MOST_MINIMA = 6, 60
 _SAMPLES_AGAIN, _MINIMA_AGAIN = 96, 3
 _MOST_FITTED = 12
+_ONE_TURN = 3.5
 
 
 class Box:
@@ -37,7 +38,11 @@ class Box:
         self._names = ", ".join(surface.problem.names[j] for j in axes)
         n_features = math.prod(axis.n_features for axis in axes.values())
         is_resolved = all(axis.is_resolved for axis in axes.values())
-        if not is_resolved or (len(axes) > 1 and n_features > _SAMPLES * effort):
+        # A single turn, as of a square, is settled by the line along its axis.
+        winding = [a.n_features for a in axes.values() if a.n_features > _ONE_TURN]
+        if not is_resolved or (
+            len(winding) > 1 and math.prod(winding) > _SAMPLES * effort
+        ):
             self.doubts.append(Doubt("exhausted", self._names))
         starts = self._starts(best.x, n_features) if axes else []
         self._places, self._values = self._sample(surface, starts, free)
@@ -71,18 +76,22 @@ class Box:
             places[k], values[k], _ = surface.at(x)
         return places, values
 
-    def _dips(self, places: Array, values: Array, moving: Flags) -> Indices:
-        """Return the samples that lie below their neighbours, lowest first."""
-        # Imported here because it is slow to load.
-        from scipy.spatial import KDTree
-
+    def _cells(self, places: Array, moving: Flags) -> Array:
+        """Return places in units of the spacing of the nodes."""
         ranks = [
             np.interp(places[:, j], nodes, np.arange(len(nodes)))
             for j, nodes in self.nodes.items()
             if moving[j]
         ]
-        cells = np.transpose(ranks)
-        count = min(2 * len(ranks) + 1, len(values))
+        return np.transpose(ranks)
+
+    def _dips(self, places: Array, values: Array, moving: Flags) -> Indices:
+        """Return the samples that lie below their neighbours, lowest first."""
+        # Imported here because it is slow to load.
+        from scipy.spatial import KDTree
+
+        cells = self._cells(places, moving)
+        count = min(2 * cells.shape[1] + 1, len(values))
         near = KDTree(cells).query(cells, list(range(1, count + 1)))[1]
         # A plateau, as where an amplitude is zero, has no dips.
         around = values[near]
@@ -108,13 +117,21 @@ class Box:
             if not is_promising and len(found) >= _FEWEST_MINIMA * self._effort:
                 break
             if len(found) >= _MOST_MINIMA * self._effort:
-                if min(p.value for p in found[-10:]) < lowest + threshold:
+                if self._keeps_finding(found, lowest + threshold, free):
                     self.doubts.append(Doubt("exhausted", self._names))
                 break
             start = surface.at(self._places[k])
             found.append(minimise(surface, start, free, level=lowest + threshold))
             lowest = min(lowest, found[-1].value)
         return found
+
+    def _keeps_finding(self, found: list[Point], level: float, free: Flags) -> bool:
+        """Tell whether one of the last few minima was accepted and new."""
+        cells = self._cells(np.array([point.x for point in found]), free)
+        return any(
+            found[k].value < level and np.abs(cells[:k] - cells[k]).max(1).min() > 1
+            for k in range(-10, 0)
+        )
 
     def rivals(self, surface: Surface, point: Point, moving: Flags) -> list[Point]:
         """Return other minima in which what is not `moving` is as at a point."""

@@ -44,7 +44,8 @@ class Landscape:
         self.threshold, self.plan, self.free = threshold, plan, problem.free
         self.surface = Surface(problem, progress)
         self.best = self.first = self.surface.at(problem.values)
-        self.box: Box | None = None
+        # The box is sampled once the steps are known to suit the minimum.
+        self.box, self._is_sampled = Box(self.surface, self.best, effort=0), False
         self.minima: list[Point] = []
         self.doubts: list[Doubt] = []
 
@@ -73,8 +74,8 @@ class Landscape:
         self.best, self.doubts = minimise_widely(surface, start, free), []
         if not surface.is_linear and self._is_near_first():
             self.best = challenge(surface, self.best, free, self.precision)
-        if self.box is None and self._is_near_first():
-            self.box = Box(surface, self.best, self.plan.effort)
+        if not self._is_sampled and self._is_near_first():
+            self.box, self._is_sampled = Box(surface, self.best, self.plan.effort), True
             self.minima = self.box.minima(surface, self.best, self.threshold)
         if (other := lowest(self.best, *self.minima)).value < self.best.value - _DEEPER:
             self.minima.append(self.best)
@@ -107,7 +108,6 @@ class Landscape:
             for other in others:
                 start = surface.at(np.where(moving, other.x, point.x))
                 found.append(minimise(surface, start, moving, level=point.value))
-            assert self.box is not None
             found += self.box.rivals(surface, point, moving)
         point = minimise_widely(surface, lowest(*found), moving)
         return challenge(
@@ -145,7 +145,6 @@ def explore(
 
 
 def _doubts(landscape: Landscape, first: Point) -> list[Doubt]:
-    assert landscape.box is not None
     best, surface = landscape.best, landscape.surface
     doubts = landscape.doubts + landscape.box.doubts
     doubts += surface.noise_doubts()

@@ -39,8 +39,20 @@ def find_outlines(scans: list[ParameterScan], pieces: list[list[Piece]]) -> list
         own = _within(box, pair, inside)
         if (box.high > box.low).all() and (own or len(sides) <= _MOST_EMPTY_BOXES):
             curves += _in_box(scans, box, own, _within(box, pair, on_edge))
+    if curves and any(map(_overshoots, pieces, np.vstack(curves).T)):
+        names = ", ".join(scan.name for scan in scans)
+        landscape.doubts.append(Doubt("exhausted", names))
     # A region without area, as where limits leave only a point.
     return curves or [np.tile(landscape.best.x[pair], (4, 1))]
+
+
+def _overshoots(pieces: list[Piece], values: Array) -> bool:
+    """Tell whether the outlines run on through the margin, past a scan's end."""
+    low, high = pieces[0], pieces[-1]
+    return bool(
+        values.min() < low.low.position - 0.9 * _PADDING * low.width
+        or values.max() > high.high.position + 0.9 * _PADDING * high.width
+    )
 
 
 def _within(box: Rectangle, pair: list[int], points: list[Point]) -> list[Point]:

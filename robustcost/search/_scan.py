@@ -124,7 +124,6 @@ class ParameterScan(Scan):
         self.limits = float(self.surface.lower[index]), float(self.surface.upper[index])
         self.moving = landscape.free.copy()
         self.moving[index] = False
-        assert landscape.box is not None
         self.nodes = landscape.box.nodes.get(index, self.nodes)
         self.is_covered = bool(landscape.box.is_covered[index])
         self._begin(landscape.best)
