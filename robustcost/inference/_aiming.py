@@ -14,12 +14,15 @@ from robustcost._typing import Array
 from robustcost.bounds import Estimator, LeastFavourable, Tree, tune
 from robustcost.inference._derived import Quantity, gradients, read_quantity
 from robustcost.inference._fit import Fit
-from robustcost.search import Doubt, Residual, linearise
+from robustcost.search import Doubt, Residual, linearise, minimum
 from robustcost.statistics import SumOfSquares
 from robustcost.terms import PointsTerm
 
 One: TypeAlias = str | int | Callable[..., Any]
 Target: TypeAlias = One | Sequence[One] | None
+
+# A step may miss the gain that it predicts by so much.
+_LINEAR = 1e-6
 
 
 class Aim:
@@ -52,7 +55,8 @@ class Linearised:
     def __init__(
         self, fit: Fit, terms: Sequence[PointsTerm], trees: Sequence[Tree]
     ) -> None:
-        self._fit, self._trees, problem = fit, trees, fit.problem
+        self._fit, self._terms, self._trees = fit, terms, trees
+        problem = fit.problem
         summands = list(problem.summands)
         for term, tree in zip(terms, trees, strict=True):
             z = partial(_z_scores, term, tree)
@@ -87,6 +91,30 @@ class Linearised:
         steps[self._fit.free] = np.where(np.isfinite(own), own, steps[self._fit.free])
         aims = gradients(self._fit, aim.entries, steps)
         return tune(self._trees, self._jacobians, self._others, aims, focuses, start)
+
+    def minimum(self, bounded: Fit, found: Estimator) -> Array:
+        """Minimise in one step if the fit is as linear as it seems, or else search."""
+        x, free, chosen = (
+            bounded.values,
+            bounded.free,
+            {t.position for t in self._terms},
+        )
+        others = [t.residuals for t in bounded.terms if t.position not in chosen]
+        if all(others) and np.isfinite(found.covariance).all():
+            residuals = np.concatenate([[], *(own(x) for own in others if own)])
+            slope = residuals @ self._others
+            parts = self._terms, self._trees, self._jacobians, found.bounds
+            for term, tree, jacobian, bound in zip(*parts, strict=True):
+                white = bound.whiten(_z_scores(term, tree, x))
+                slope += bound.whiten_transposed(white) @ jacobian
+            moved, step = x.copy(), found.covariance @ slope
+            moved[free] -= step
+            if ((bounded.lower <= moved) & (moved <= bounded.upper)).all():
+                with np.errstate(all="ignore"):
+                    gain = bounded.value - replace(bounded, values=moved).value
+                if abs(gain - step @ slope) < _LINEAR:
+                    return moved
+        return minimum(bounded.problem, local=True)
 
 
 def least_favourable(

@@ -20,7 +20,6 @@ from robustcost.inference._sizing import (
     size_errors,
     with_bounds,
 )
-from robustcost.search import minimum
 from robustcost.terms import MeasuredTerm
 
 _DEFAULT_FOCUSES = 0.8, 0.85, 0.9
@@ -73,7 +72,7 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
             break
         shares = found.shares
         start = with_bounds(result, terms, _guarded(found, sized), found.weights)
-        result = replace(start, values=minimum(start.problem, local=True))
+        result = replace(start, values=linearised.minimum(start, found))
         if start.value - result.value < _SETTLED_GAIN:
             break
     warn_of(linearised.doubts)

@@ -43,8 +43,10 @@ def warn_if_narrower_than_naive(
     if is_silenced() or not any(term.is_robust for term in fit.terms):
         return
     naive = replace(fit, terms=[term.naive for term in fit.terms])
-    threshold = threshold_for(naive, list(scanned), cl, wilks=True)
     covariance = linear_covariance(naive)
+    # Where the data fix only a combination of two parameters, they lose a degree.
+    counted = scanned if np.isfinite(covariance).all() else scanned[:1]
+    threshold = threshold_for(naive, list(counted), cl, wilks=True)
     steps = fit.steps.copy()
     steps[fit.free] = np.fmin(np.sqrt(np.diag(covariance)), steps[fit.free])
     rows = gradients(fit, scanned, 1e-3 * steps)

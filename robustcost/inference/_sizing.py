@@ -85,7 +85,8 @@ def size_errors(fit: Fit, terms: Sequence[MeasuredTerm]) -> Sized:
 
 def _from_afar(fit: Fit) -> Array:
     """Minimise from a first guess, and let MIGRAD try as well if the result is bad."""
-    found = replace(fit, values=minimum(fit.problem))
+    has_box = (fit.free & np.isfinite(fit.upper - fit.lower)).any()
+    found = replace(fit, values=minimum(fit.problem, local=not has_box))
     bounded = [term for term in fit.terms if term.weights is not None]
     # With equal shares, each of them is the mean square of its pulls or less.
     if all(term.value(found.values) < _BAD_MEAN_SQUARE for term in bounded):
