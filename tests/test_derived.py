@@ -87,7 +87,9 @@ def test_a_function_counts_as_one_parameter_of_a_sum(function, df):
 
 
 @pytest.mark.parametrize("offset", [0, 7])
-@pytest.mark.parametrize(("a", "b"), [(5, 0.6), (-4, 0.05), (3, -0.97), (2, 1.05)])
+@pytest.mark.parametrize(
+    ("a", "b"), [(5, 0.6), (-4, 0.05), (3, -0.97), (2, 1.05), (-1.2, 0.007)]
+)
 def test_a_ratio_follows_fiellers_theorem(a, b, offset):
     low, high = np.sort(np.roots([b**2 - 1, -2 * a * b, a**2 - 1]))
     expected = [(low, high)] if abs(b) > 1 else [(-np.inf, low), (high, np.inf)]

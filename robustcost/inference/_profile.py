@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from iminuit import Minuit
@@ -125,8 +126,10 @@ def _around(scan: Scan, pieces: list[Piece]) -> Array:
     whole = grid(pieces, _GRID_POINTS)
     if len(pieces) == 1:
         return whole
-    # An even grid could pass over a narrow piece.
+    # An even grid could pass over a narrow piece or gap.
     closer = [grid([p], _POINTS_PER_PIECE) for p in pieces if p.width < np.inf]
+    gaps = [(a.high.position, b.low.position) for a, b in pairwise(pieces)]
+    closer += [np.linspace(low, high, _POINTS_PER_PIECE) for low, high in gaps]
     return np.unique(np.concatenate([whole, *closer]))
 
 

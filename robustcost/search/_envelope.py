@@ -11,7 +11,7 @@ from robustcost.search._surface import Point
 from robustcost.search._walk import Walk
 
 # As fractions of the distance from the best curve.
-_TOLERANCE, _DISAGREEMENT = 0.005, 0.02
+_TOLERANCE, _DISAGREEMENT = 0.01, 0.02
 _N_CHECKED, _TANGENTS, _TRUSTED_IN_A_ROW = 3, 6, 8
 
 
@@ -55,36 +55,36 @@ def find_envelope(scan: QuantityScan) -> Array:
 
 
 def _followed(scan: QuantityScan, sign: int) -> tuple[Array, list[Point]]:
-    """Return the quick ends of one side, NaN where unusual, and their points."""
+    """Return the quick ends of one side, NaN where unusual, and their points.
+
+    Each is found for the models' tangents at an earlier end, until the models agree.
+    """
     ends, points = np.full(len(scan.values(scan.origin)), np.nan), [scan.origin]
-    # How far the last end was, in units of the scan's own estimate.
-    ratio = 1.0
+    # Where the tangents touch, and the last end in units of the scan's own estimate.
+    touch, ratio = scan.origin, 1.0
     for k in range(len(ends)):
-        entry = scan.of_entry(k)
-        # Some ends test whether a model that seemed linear still is.
-        is_trusted = scan.surface.is_linear and k % _TRUSTED_IN_A_ROW > 0
-        reach = ratio * entry.first_step
-        if found := _on_tangents(entry, sign, reach, points[-1], is_trusted):
-            ends[k], ratio = found[0], abs(found[0] - entry.start) / entry.first_step
-            points.append(found[1])
+        entry, point = scan.of_entry(k), points[-1]
+        for _ in range(_TANGENTS):
+            tangent = entry.on(scan.surface.frozen_at(touch, scan.moving))
+            end = Walk(tangent, sign, _TOLERANCE / 5).to_end(
+                ratio * entry.first_step, point
+            )
+            # Some ends test whether a model that seemed linear still is.
+            is_trusted = scan.surface.is_linear and k % _TRUSTED_IN_A_ROW > 0
+            point = (
+                end.point if is_trusted else entry.note(scan.surface.at(end.point.x))
+            )
+            reach = abs(end.position - entry.start)
+            if end.cause != "crossing" or point.value == math.inf or not reach:
+                break
+            ratio = reach / entry.first_step
+            shift = entry.position(point) - entry.position(end.point)
+            excess = (point.value - end.point.value) / (2 * scan.landscape.threshold)
+            error = abs(shift) / reach + abs(excess)
+            touch = point if error > _TOLERANCE / 5 else touch
+            if error < _TOLERANCE:
+                if not scan.surface.is_on_ridge(point):
+                    ends[k] = end.position + shift - sign * excess * reach
+                    points.append(point)
+                break
     return ends, points
-
-
-def _on_tangents(
-    scan: QuantityScan, sign: int, reach: float, point: Point, is_trusted: bool
-) -> tuple[float, Point] | None:
-    """Find the end for the models' tangents at a point, until the models agree."""
-    landscape = scan.landscape
-    for _ in range(_TANGENTS):
-        tangent = scan.on(scan.surface.frozen_at(point, scan.moving))
-        end = Walk(tangent, sign, _TOLERANCE / 3).to_end(reach, point)
-        point = end.point if is_trusted else scan.note(scan.surface.at(end.point.x))
-        reach = abs(end.position - scan.start)
-        if end.cause != "crossing" or point.value == math.inf or not reach:
-            return None
-        shift = scan.position(point) - scan.position(end.point)
-        excess = (point.value - end.point.value) / (2 * landscape.threshold)
-        if abs(shift) / reach + abs(excess) < _TOLERANCE:
-            position = end.position + shift - sign * excess * reach
-            return None if scan.surface.is_on_ridge(point) else (position, point)
-    return None

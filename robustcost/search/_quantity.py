@@ -1,12 +1,6 @@
-"""The profile of a function of the parameters.
-
-A spring pulls the function towards a value. Wherever the cost and the spring together
-are lowest, no other point with the same value of the function has a lower cost. So
-that point lies on the profile, however soft the spring is.
-"""
+"""The profile of a function of the parameters."""
 
 import copy
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Self
@@ -17,43 +11,13 @@ from robustcost._typing import Array, Flags, Indices
 from robustcost.search._check import challenge, frame_at
 from robustcost.search._landscape import Landscape
 from robustcost.search._minimise import lowest, minimise, try_arms
-from robustcost.search._problem import Residual
 from robustcost.search._scan import Scan
-from robustcost.search._summands import OUT_OF_DOMAIN, OfResiduals
+from robustcost.search._spring import Spring, spread_of
 from robustcost.search._surface import Point, Surface
-from robustcost.statistics import SumOfSquares
 
 # The length over which the spring rises by 1, in standard deviations.
 _GIVE = 0.1
 _TIGHTENINGS, _SHORTENINGS = 10, 6
-
-
-class _Spring(OfResiduals):
-    """Pulls one entry of the residuals to a target. Until it is set, it is slack."""
-
-    entry, target, give = 0, 0.0, math.inf
-
-    def set(self, entry: int, target: float, give: float) -> Self:
-        twin = copy.copy(self)
-        twin.entry, twin.target, twin.give = entry, target, give
-        return twin
-
-    def as_least_squares(self) -> Self:
-        return self
-
-    def value(self, z: Array) -> float:
-        stretch = float(z[self.entry] - self.target) / self.give
-        return stretch * stretch if abs(stretch) < 1e50 else math.inf
-
-    def gradient(self, x: Array, z: Array, moving: Flags) -> Array:
-        stretch = (z[self.entry] - self.target) / self.give
-        gradient: Array = math.sqrt(2) * stretch * self.root(x, z, moving)[0]
-        return gradient
-
-    def root(self, x: Array, z: Array, moving: Flags) -> Array:
-        if self.give == math.inf:
-            return np.zeros((1, len(x)))
-        return self.jacobian.at(x, z, moving)[[self.entry]] * math.sqrt(2) / self.give
 
 
 class QuantityScan(Scan):
@@ -79,19 +43,13 @@ class QuantityScan(Scan):
         moves = math.sqrt(landscape.threshold) * np.array([frame.T, -frame.T])
         self._probes = np.clip(best.x + moves, surface.lower, surface.upper)
         self._centre = function(best.x)
-        self._unit = _spread(function, self._probes, self._centre)
+        self._unit = spread_of(function, self._probes, self._centre)
         self._unit /= math.sqrt(landscape.threshold)
-        columns = indices[self.moving[indices]]
-        # With the cost's own metric appended, differences follow its weak directions.
-        metric = np.linalg.inv(np.linalg.qr(frame[columns].T, mode="r")).T
 
         def scaled(x: Array) -> Array:
-            values = (function(x) - self._centre) / self._unit
-            return np.concatenate([values, metric @ (x - best.x)[columns]])
+            return (function(x) - self._centre) / self._unit
 
-        problem = dataclasses.replace(surface.problem, values=best.x)
-        residual = Residual(scaled, SumOfSquares())
-        spring = _Spring(residual, columns, problem, surface.progress)
+        spring = Spring(scaled, indices[self.moving[indices]], surface, best.x, frame)
         self.surface = surface.with_parts([*surface.parts, spring])
         self._begin(self.surface.at(best.x))
 
@@ -140,7 +98,7 @@ class QuantityScan(Scan):
 
     def _pulled(self, target: float, give: float) -> Surface:
         *parts, spring = self.surface.parts
-        assert isinstance(spring, _Spring)
+        assert isinstance(spring, Spring)
         centre, unit = self._centre[self._entry], self._unit[self._entry]
         spring = spring.set(self._entry, (target - centre) / unit, give / unit)
         return self.surface.with_parts([*parts, spring])
@@ -163,7 +121,9 @@ class QuantityScan(Scan):
                 break
             # The values in between were skipped, and may hold a gap.
             self._known.pop()
-            position = (position + self.position(nearest)) / 2
+            way, longest = position - self.position(nearest), self._spread_at(nearest)
+            step = min(abs(way) / 2, longest or math.inf)
+            position = self.position(nearest) + math.copysign(step, way)
             point = self._land(position, nearest, 0.1)
         return point
 
@@ -180,7 +140,8 @@ class QuantityScan(Scan):
         """Tighten the spring until a fraction `tolerance` of the way is left."""
         distance = abs(position - self.position(near))
         distance = max(distance, 1e-9 * self._unit[self._entry])
-        give = min(self._give(position, near), 30 * tolerance * distance + 3 * distance)
+        # A soft spring cannot resolve a short way.
+        give = min(self._give(position, near), (3 + 30 * tolerance) * distance)
         reach = self.position(near) - self._centre[self._entry]
         slope = 2 * self.landscape.rise(near) / reach if abs(reach) > give else 0
         point, left, is_challenged = near, distance, False
@@ -201,7 +162,7 @@ class QuantityScan(Scan):
             if left <= tolerance * distance or (left > 0.999 * before and give < left):
                 break
             give *= 0.3 if left > 0.1 * before else 1
-        self._slope = slope
+        self._slope, self.has_fallen_short = slope, left > 0.9 * distance
         return self.note(self.surface.rated(point))
 
     def slope(self, point: Point) -> float:
@@ -210,9 +171,8 @@ class QuantityScan(Scan):
     def exactly_at(self, position: float) -> Point:
         point = self._lowered(self.at(position), position, self.landscape.lowest_at)
         for _ in range(3):
-            if abs(self.position(point) - position) < 1e-4 * self._give(
-                position, point
-            ):
+            left = abs(self.position(point) - position)
+            if left < 1e-4 * self._give(position, point):
                 return point
             point = self._land(position, point, 1e-3)
         is_reached = abs(self.position(point) - position) < 1e-3 * self.first_step
@@ -237,20 +197,3 @@ class QuantityScan(Scan):
         if found.value > own.value - self.landscape.precision:
             return point
         return self._land(position, self.surface.rated(found), 0.01)
-
-
-def _spread(function: Callable[[Array], Array], probes: Array, centre: Array) -> Array:
-    """Return how far each entry moves between pairs of opposite probes."""
-
-    def change(x: Array) -> Array:
-        try:
-            return np.abs(function(x) - centre)
-        except OUT_OF_DOMAIN:
-            return np.full(len(centre), np.nan)
-
-    changes = np.array([[change(x) for x in side] for side in probes])
-    # The smaller of each pair, since the other may lie next to a pole.
-    changes[~np.isfinite(changes) | (changes == 0)] = np.nan
-    spread = np.sqrt(np.nansum(np.fmin(*changes) ** 2, axis=0))
-    is_noticed = spread > 1e-15 * np.abs(centre)
-    return np.where(is_noticed, spread, np.where(centre == 0, 1, np.abs(centre)))

@@ -26,6 +26,8 @@ class Scan(ABC):
     nodes: Array = np.empty(0)
     # Whether the search within the limits has seen all its values.
     is_covered = False
+    # Whether `at` has just failed to get anywhere near its position.
+    has_fallen_short = False
 
     def __init__(self, landscape: Landscape) -> None:
         self.landscape, self.surface = landscape, landscape.surface

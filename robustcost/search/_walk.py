@@ -8,7 +8,7 @@ from robustcost.search._surface import Point
 
 _TOLERANCE = 3e-4
 _HORIZON = 1e6
-_STEPS = 200
+_STEPS, _NEAR_MISSES = 200, 3
 _INSIDES_BEFORE_DOUBT = 4
 
 
@@ -41,7 +41,7 @@ class Walk:
         """Walk from the origin; the first step may start from a `hint`."""
         scan, previous = self._scan, self._inside
         target = first_reach or scan.first_step * max(-scan.miss(previous), 0.05)
-        nodes = self._sign * (scan.nodes - scan.start)
+        nodes, near_misses = self._sign * (scan.nodes - scan.start), 0
         for step in range(_STEPS + len(nodes)):
             if scan.position(self._inside) == self._limit:
                 return End(self._limit, "limit", self._inside, scan)
@@ -52,8 +52,10 @@ class Walk:
             reach, target = self._reach(point), self._secant(previous, point)
             is_at_limit = scan.position(point) == self._limit
             if abs(scan.miss(point)) < self._tolerance and not is_at_limit:
-                is_near = abs(target - reach) < 30 * self._tolerance * reach
-                if is_near or self._tolerance <= _TOLERANCE or self._outside:
+                # Where the profile is flat, the right height may be the wrong place.
+                size = min(reach, abs(scan.position(point)) + 1e-3 * reach)
+                is_near = abs(target - reach) < 10 * self._tolerance * size
+                if is_near or (near_misses := near_misses + 1) > _NEAR_MISSES:
                     position = self._position(target if is_near else reach)
                     return End(position, "crossing", point, scan)
             if self._has_stalled(point, wanted):
@@ -63,9 +65,13 @@ class Walk:
             if self._outside is None:
                 if self._is_endless(previous, point, target):
                     return End(self._limit, "endless", point, scan)
-                target = min(max(target, 1.001 * reach), (2 + step / 2) * reach)
+                target = min(
+                    max(target, (1 + _TOLERANCE) * reach), (2 + step / 2) * reach
+                )
             elif self._has_closed(self._outside):
                 position, last = scan.position(self._inside), self._inside
+                if near_misses:
+                    return End(position, "crossing", last, scan)
                 if self._outside.value < math.inf:
                     return End(position, "jump", last, scan)
                 is_zero = position * scan.position(self._outside) <= 0
@@ -100,7 +106,9 @@ class Walk:
         """Tell whether a derived quantity is at the end of the values it can take."""
         last = self._reach(self._inside)
         asked = self._sign * (self._position(wanted) - self._scan.start) - last
-        return self._scan.miss(point) < 0 and self._reach(point) - last < 1e-4 * asked
+        is_short = self._reach(point) - last < 1e-4 * asked
+        is_inside = self._scan.miss(point) < -self._tolerance
+        return self._scan.has_fallen_short and is_short and is_inside
 
     def _is_endless(self, previous: Point, point: Point, target: float) -> bool:
         """Tell whether the profile has levelled off, very far away."""
