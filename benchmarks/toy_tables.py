@@ -101,11 +101,15 @@ def closeness():
 def excluded_fraction(df, rho):
     search = pyhf.simplemodels.uncorrelated_background([10.0], [50.0], [5.0])
     x = np.linspace(0.8, 1.2, 20)
-    cost = rc.InvariantCost(x, x, 0.6, lambda x, mu: mu * x, df=df or 1)
+    cost = rc.InvariantCost(
+        x, x, 0.6, lambda x, mu: mu * x, df=df if isinstance(df, int) else 1
+    )
     if df is None:
         cost = rc.MahalanobisCost(x, x, 0.36 * np.eye(20), cost.model)
     with warnings.catch_warnings(action="ignore"):
         model = RobustModel(cost, search, correlation={0: rho})
+        if df == "sharpened":
+            model = model.sharpened(model.expected_data([2, 1]))
         np.random.seed(1)  # noqa: NPY002
         toys = model.make_pdf([2, 1]).sample((5 * N_TOYS,))
         values = np.array([pyhf.infer.hypotest(2, toy, model) for toy in toys])
@@ -116,9 +120,10 @@ def excluded_fraction(df, rho):
 
 def exclusions(executor):
     print_row("", *(f"ρ = {rho}" for rho in CORRELATIONS))
-    for df in None, 1, 3, 20:
+    for df in None, "sharpened", 1, 3, 20:
         cells = executor.map(excluded_fraction, [df] * len(CORRELATIONS), CORRELATIONS)
-        print_row("naive least squares" if df is None else f"`df={df}`", *cells)
+        names = {None: "naive least squares", "sharpened": "sharpened"}
+        print_row(names.get(df, f"`df={df}`"), *cells)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,87 @@
+# %% [markdown]
+# # From a table to a quotable result
+#
+# A cross section was published in ten bins, with a statistical error, a systematic
+# error and a luminosity error of 2.5%. The table says nothing about correlations. We
+# want the power with which the spectrum falls. The numbers are invented.
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from iminuit import Minuit
+
+import robustcost as rc
+
+pt, sigma, stat, sys = np.array(
+    [
+        [4.0, 254.0, 3.8, 13.0],
+        [5.0, 99.6, 1.9, 4.6],
+        [6.5, 32.1, 0.83, 1.3],
+        [8.0, 13.9, 0.44, 0.53],
+        [10.0, 5.21, 0.21, 0.19],
+        [12.5, 2.15, 0.11, 0.08],
+        [16.0, 0.702, 0.046, 0.03],
+        [20.0, 0.301, 0.024, 0.014],
+        [25.0, 0.102, 0.011, 0.006],
+        [32.0, 0.0421, 0.006, 0.003],
+    ]
+).T
+
+
+def spectrum(pt, scale, power):
+    return scale * (pt / 10) ** -power
+
+
+# %% [markdown]
+# Say what you know. Statistical errors are independent, and the luminosity moves all
+# bins by the same fraction. The correlation of the systematic error stays unknown.
+
+# %%
+errors = {
+    "stat": rc.Error(stat, correlation=0),
+    "sys": rc.Error(sys),
+    "lumi": rc.Error(0.025, correlation=1, relative=True),
+}
+data = rc.Measurement(pt, sigma, errors=errors, name="dσ/dpT", unit="pb/GeV")
+print(data)
+
+# %% [markdown]
+# First test whether the model describes the data. An error means nothing if it does
+# not.
+
+# %%
+cost = rc.InvariantCost.from_measurement(data, spectrum)
+minuit = Minuit(cost, scale=5, power=4).migrad()
+print(rc.goodness_of_fit(minuit))
+
+# %% [markdown]
+# Then sharpen the fit for the parameter that you want to quote. Compare it with what
+# you would get from the total bars alone.
+
+# %%
+sharp = rc.sharpen(minuit, "power")
+print(f"power = {sharp.values['power']:.3f} ± {sharp.errors['power']:.3f}")
+
+bare = rc.InvariantCost(pt, sigma, data.yerror, spectrum)
+error = rc.sharpen(Minuit(bare, scale=5, power=4), "power").errors["power"]
+print(f"With only the total bars, the error would be {error:.3f}.")
+
+# %% [markdown]
+# Does it cover? Draw toys with the correlation of `sys` that is worst for the power.
+
+# %%
+print(
+    rc.toys.coverage(
+        cost, sharp.values, "worst", n_toys=100, rng=1, parameters=["power"]
+    )
+)
+
+# %% [markdown]
+# The report collects what a note needs, and the picture marks the points that carry
+# the result.
+
+# %%
+print(rc.report(minuit))
+ax = rc.plot.fit(sharp)
+ax.set(xscale="log", yscale="log")
+plt.show()
