@@ -6,16 +6,24 @@ strict: true
 validation:
   anchors: warn
   omitted_files: warn
+exclude_docs: "*.py"
+hooks: [docs/hooks.py]
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
 nav:
   - index.md
+  - analysis.md
   - knowledge.md
-  - choosing.md
-  - guarantees.md
+  - sharpening.md
   - intervals.md
+  - reports.md
   - data.md
   - hepdata.md
   - pyhf.md
   - toys.md
+  - choosing.md
+  - method.md
   - performance.md
   - api.md
   - contributing.md

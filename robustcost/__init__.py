@@ -21,11 +21,14 @@ from robustcost.statistics import (
 if TYPE_CHECKING:
     from robustcost.hepdata import read_hepdata, read_hepdata_matrix
     from robustcost.inference import (
+        Assumption,
         Band,
+        Estimate,
         GoodnessOfFit,
         Interval,
         Profile,
         Region,
+        Report,
         Sharpened,
         TermFit,
         WorstCaseError,
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
         interval,
         profile,
         region,
+        report,
         sharpen,
         worst_case_errors,
     )
@@ -42,9 +46,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Assumption",
     "Band",
     "Comparison",
     "Error",
+    "Estimate",
     "Fitted",
     "FittedCost",
     "GoodnessOfFit",
@@ -57,6 +63,7 @@ __all__ = [
     "Naive",
     "Profile",
     "Region",
+    "Report",
     "RobustCostWarning",
     "Sharpened",
     "Statistic",
@@ -71,6 +78,7 @@ __all__ = [
     "read_hepdata",
     "read_hepdata_matrix",
     "region",
+    "report",
     "sharpen",
     "worst_case_errors",
     "z_from_pvalues",

@@ -12,6 +12,7 @@ from types import FrameType
 # A cached property puts a frame of functools between two of ours.
 _INSIDE = os.path.dirname(__file__) + os.sep, functools.__file__
 _IS_SILENCED = ContextVar("is_silenced", default=False)
+_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class RobustCostWarning(UserWarning):
@@ -29,6 +30,9 @@ class RobustCostWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside the package."""
     if is_silenced():
+        return
+    if (messages := _COLLECTED.get()) is not None:
+        messages.append(message)
         return
     level = 1
     frame: FrameType | None = sys._getframe()
@@ -50,3 +54,14 @@ def silenced() -> Iterator[None]:
         yield
     finally:
         _IS_SILENCED.reset(token)
+
+
+@contextmanager
+def collected() -> Iterator[list[str]]:
+    """Put this package's warnings into a list instead, in this thread alone."""
+    messages: list[str] = []
+    token = _COLLECTED.set(messages)
+    try:
+        yield messages
+    finally:
+        _COLLECTED.reset(token)

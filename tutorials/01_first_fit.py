@@ -24,7 +24,7 @@ rng = np.random.default_rng(4)
 y = rng.multivariate_normal(line(x, **truth), covariance, method="cholesky")
 
 # %% [markdown]
-# The two fits differ in one word.
+# The two costs differ in one word. Sharpening the robust fit gives the result to quote.
 
 # %%
 costs = {
@@ -32,6 +32,7 @@ costs = {
     "invariant": rc.InvariantCost(x, y, yerror, line),
 }
 fits = {name: Minuit(cost, offset=0, slope=0).migrad() for name, cost in costs.items()}
+fits["sharpened"] = rc.sharpen(fits["invariant"])
 for name, minuit in fits.items():
     found = rc.interval(minuit, "offset", cl=0.95)
     verdict = "holds" if truth["offset"] in found else "MISSES"
@@ -46,6 +47,7 @@ for name, cost in costs.items():
         cost, truth, correlation, n_toys=100, rng=1, cl=0.95, parameters=["offset"]
     )
     print(f"{name}: covers in {study.interval['offset'].coverage:.0%} of the toys")
+print(f"sharpened: covers in {study.sharpened['offset'].coverage:.0%} of the toys")
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")

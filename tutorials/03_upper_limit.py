@@ -28,7 +28,8 @@ y = np.random.default_rng(1).multivariate_normal(0 * x, covariance, method="chol
 
 # %% [markdown]
 # Treat these points in three ways: as independent, robustly, and with the covariance
-# that only a tutorial can know.
+# that only a tutorial can know. Sharpening makes pyhf's asymptotic formulae hold for a
+# robust cost, and leaves the other models as they are.
 
 # %%
 outside = {
@@ -41,9 +42,10 @@ figure, axes = plt.subplots(2, 2, figsize=(10, 7), sharex=True, layout="constrai
 expected_limits = {}
 for (name, costs), ax in zip(outside.items(), axes.flat, strict=True):
     model = RobustModel(costs, search)
+    data = model.observed(counts)
     scan = np.geomspace(0.05, 1 if name == "naive" else 4, 30)
     observed, expected, results = upper_limit(
-        model.observed(counts), model, scan, return_results=True
+        data, model.sharpened(data), scan, return_results=True
     )
     expected_limits[name] = expected[2]
     print(f"{name:16} mu < {observed:.2f} at 95% (expected {expected[2]:.2f})")
@@ -60,5 +62,4 @@ plt.show()
 # %%
 cost = HistFactoryCost(search, counts)
 minuit = cost.minuit(cost + outside["robust"]).migrad()
-print(rc.interval(minuit, "mu", cl=0.95))
-print(rc.goodness_of_fit(minuit))
+print(rc.report(minuit, cl=0.95, parameters="mu"))

@@ -7,6 +7,8 @@ from robustcost.inference._goodness import GoodnessOfFit, TermFit, goodness_of_f
 from robustcost.inference._interval import Interval, interval
 from robustcost.inference._profile import Profile, profile
 from robustcost.inference._region import Region, region
+from robustcost.inference._report import Assumption, Estimate, Report
+from robustcost.inference._reporting import report
 from robustcost.inference._sharpen import sharpen, sharpen_fit
 from robustcost.inference._sharpened import Sharpened
 from robustcost.inference._threshold import read_cl
@@ -18,12 +20,15 @@ from robustcost.inference._worst_case import (
 
 __all__ = [
     "Aim",
+    "Assumption",
     "Band",
+    "Estimate",
     "Fit",
     "GoodnessOfFit",
     "Interval",
     "Profile",
     "Region",
+    "Report",
     "Sharpened",
     "TermFit",
     "WorstCaseError",
@@ -35,6 +40,7 @@ __all__ = [
     "profile",
     "read_cl",
     "region",
+    "report",
     "sharpen",
     "sharpen_fit",
     "worst_case_errors",

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -28,7 +29,7 @@ _LINEAR = 1e-6
 class Aim:
     """Parameters or derived quantities; by default all free parameters."""
 
-    def __init__(self, fit: Fit, target: Target) -> None:
+    def __init__(self, fit: Fit, target: Target, argument: str = "target") -> None:
         if not fit.free.any():
             raise ValueError("minuit has no free parameter")
         if target is None:
@@ -37,16 +38,29 @@ class Aim:
         entries: Any = [target] if is_one else target
         if not np.iterable(entries) or not (entries := list(entries)):
             raise ValueError(
-                "target must be a parameter's name, a function of the parameters, a "
-                f"list of those, or None for all; got {target!r}"
+                f"{argument} must be a parameter's name, a function of the parameters, "
+                f"a list of those, or None for all; got {target!r}"
             )
         self.entries: list[int | Quantity] = [
-            read_quantity(fit, entry) if callable(entry) else fit.index_of(entry)
-            for entry in entries
+            read_quantity(fit, e, fit.is_valid) if callable(e) else fit.index_of(e)
+            for e in entries
         ]
         self.names = tuple(
             fit.names[e] if isinstance(e, int) else e.name for e in self.entries
         )
+
+    def check_finite(self, best: Array) -> None:
+        """Refuse a quantity without a value there; at the start it needs none."""
+        for entry in self.entries:
+            if isinstance(entry, Quantity):
+                entry.check_finite(best, "the best fit")
+
+    def each(self) -> Iterator[Aim]:
+        """Yield the aims at one entry after the other."""
+        for entry, name in zip(self.entries, self.names, strict=True):
+            single = copy.copy(self)
+            single.entries, single.names = [entry], (name,)
+            yield single
 
 
 class Linearised:

@@ -30,6 +30,10 @@ _MOST_REFITS = 10
 _SETTLED_GAIN = 0.01
 
 
+class CannotSharpenError(ValueError):
+    """A term hides what it computes."""
+
+
 class Bounded(NamedTuple):
     """A fit whose terms are bounded, at its minimum and with its errors as steps."""
 
@@ -43,6 +47,15 @@ class Bounded(NamedTuple):
     # The best fit with equal shares, which describes all points.
     even_values: Array
 
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        """What was done to the errors, and which are too large to be relied on."""
+        return self.notes + tuple(
+            f"{label!r} is 10% or more, and shrinks with a fit that comes out low. "
+            "Beyond 68%, the upper end can then be too low; see toys.coverage."
+            for label in self.large_sources
+        )
+
 
 def read_focus(focus: float | None) -> float | None:
     """Check the argument."""
@@ -55,6 +68,7 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
     """Bound every term that leaves correlations open or has relative errors."""
     terms = _terms_to_bound(fit)
     sized = size_errors(fit, terms)
+    aim.check_finite(sized.fit.values)
     focuses: Sequence[float] = (
         [_GUARDED_FOCUS] if sized.is_guarded else _DEFAULT_FOCUSES
     )
@@ -113,7 +127,7 @@ def _terms_to_bound(fit: Fit) -> list[MeasuredTerm]:
     terms = [t for t in fit.terms if isinstance(t, MeasuredTerm) and t.needs_bound]
     for term in fit.terms:
         if term.is_plain_function or (term.needs_bound and term.residuals is None):
-            raise ValueError(
+            raise CannotSharpenError(
                 f"cannot sharpen term {term.label}: it computes its value in a way of "
                 "its own. Add InvariantCost or FittedCost to other costs with `+`."
             )

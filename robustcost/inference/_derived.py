@@ -26,8 +26,15 @@ class Quantity:
     def __call__(self, x: Array) -> float:
         return float(np.asarray(self.evaluate(x)).item())
 
+    def check_finite(self, x: Array, where: str) -> None:
+        with np.errstate(all="ignore"):
+            if not np.isfinite(value := self(x)):
+                raise ValueError(f"{self.name} is {value} at {where}")
 
-def read_quantity(fit: Fit, function: Callable[..., Any]) -> Quantity:
+
+def read_quantity(
+    fit: Fit, function: Callable[..., Any], is_fitted: bool = True
+) -> Quantity:
     """Match a function's arguments to parameters by name, and try it out."""
     quantity = bind(fit, function)
     with np.errstate(all="ignore"):
@@ -37,8 +44,8 @@ def read_quantity(fit: Fit, function: Callable[..., Any]) -> Quantity:
             f"{quantity.name} must return one number, got shape {value.shape}. For a "
             "curve, use `band`."
         )
-    if not np.isfinite(value).all():
-        raise ValueError(f"{quantity.name} is {value.item()} at minuit's values")
+    if is_fitted:
+        quantity.check_finite(fit.values, "minuit's values")
     return quantity
 
 

@@ -140,6 +140,12 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     if isinstance(result, str):
         raise ValueError(result)
     fit.warn_if_invalid("the p-value may be too small")
+    warn_if_diluted(result)
+    return result
+
+
+def warn_if_diluted(result: GoodnessOfFit) -> None:
+    """Warn if the overall p-value hides a term that fails."""
     worst = min(result.terms, key=lambda row: row.logpvalue)
     if worst.pvalue * len(result.terms) < _ALARMING and result.pvalue > 10 * _ALARMING:
         warn(
@@ -147,7 +153,6 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
             f"the other terms' degrees of freedom dilute to an overall "
             f"{format_pvalue(result.logpvalue)}. Judge the fit by the table of terms."
         )
-    return result
 
 
 def goodness_of(fit: Fit) -> GoodnessOfFit | str:

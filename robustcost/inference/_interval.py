@@ -89,12 +89,15 @@ def digits_for(value: float, width: float) -> int:
     )
 
 
+def format_level(cl: float) -> str:
+    """Spell a probability in percent, with the digits that tell it from 100."""
+    digits = min(4 + int(-math.log10(max(1 - cl, 1e-16)) / 1.5), 12)
+    return f"{100 * cl:.{digits}g}%"
+
+
 def describe_level(what: str, cl: float, threshold: float, distribution: str) -> str:
     """Return the title of a result."""
-    digits = min(4 + int(-math.log10(max(1 - cl, 1e-16)) / 1.5), 12)
-    return (
-        f"{100 * cl:.{digits}g}% {what}: threshold {threshold:.4g} from {distribution}"
-    )
+    return f"{format_level(cl)} {what}: threshold {threshold:.4g} from {distribution}"
 
 
 def interval(
@@ -154,7 +157,13 @@ def interval(
     9 to 49
     """
     fit = Fit.of(minuit)
-    target = Target.read(fit, parameter)
+    return checked_interval(fit, Target.read(fit, parameter), cl, wilks, search)
+
+
+def checked_interval(
+    fit: Fit, target: Target, cl: float, wilks: bool, search: Search
+) -> Interval:
+    """Return the interval, with all its warnings."""
     threshold = threshold_for(fit, [target.what], cl, wilks)
     result = _interval_of(fit, target, threshold, search)
     check_width(result, fit, target, cl, search)

@@ -27,6 +27,25 @@ def linear_covariance(fit: Fit) -> Array:
     return covariance_of(np.vstack(rows)[:, fit.free])
 
 
+def linear_spread(
+    fit: Fit, entries: Sequence[int | Quantity], covariance: Array | None = None
+) -> Array:
+    """Return the covariance of parameters or quantities; NaN if they are left open."""
+    covariance = linear_covariance(fit) if covariance is None else covariance
+    steps = fit.steps.copy()
+    steps[fit.free] = np.fmin(np.sqrt(np.diag(covariance)), steps[fit.free])
+    rows = gradients(fit, entries, 1e-3 * steps)
+    spread: Array = rows @ np.nan_to_num(covariance) @ rows.T
+    is_open = rows[:, np.isnan(np.diag(covariance))].any(axis=1)
+    spread[is_open, :] = spread[:, is_open] = np.nan
+    return spread
+
+
+def naive_twin(fit: Fit) -> Fit:
+    """Return the fit that takes unknown correlations for zero, at the same values."""
+    return replace(fit, terms=[term.naive for term in fit.terms])
+
+
 def warn_if_narrower_than_naive(
     label: str,
     fit: Fit,
@@ -42,15 +61,12 @@ def warn_if_narrower_than_naive(
     """
     if is_silenced() or not any(term.is_robust for term in fit.terms):
         return
-    naive = replace(fit, terms=[term.naive for term in fit.terms])
+    naive = naive_twin(fit)
     covariance = linear_covariance(naive)
     # Where the data fix only a combination of two parameters, they lose a degree.
     counted = scanned if np.isfinite(covariance).all() else scanned[:1]
     threshold = threshold_for(naive, list(counted), cl, wilks=True)
-    steps = fit.steps.copy()
-    steps[fit.free] = np.fmin(np.sqrt(np.diag(covariance)), steps[fit.free])
-    rows = gradients(fit, scanned, 1e-3 * steps)
-    own = threshold.value * rows @ covariance @ rows.T
+    own = threshold.value * linear_spread(naive, scanned, covariance)
     linear = 2 * np.sqrt(np.diag(own))
     if len(scanned) == 2:
         determinant = abs(own[0, 0] * own[1, 1] - own[0, 1] ** 2)

@@ -16,7 +16,8 @@ from robustcost.inference._original import unsharpened
 from robustcost.inference._sharpened import Origin, Sharpened
 from robustcost.search import minimum
 
-_DISAGREEMENT = math.log(0.01)
+# The ln p below which a sharpened error is in doubt.
+DISAGREEMENT = math.log(0.01)
 
 
 def sharpen(
@@ -83,7 +84,7 @@ def sharpen(
 def sharpen_fit(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
     """Bound the terms, and warn if the data disagree."""
     bounded = bound_terms(fit, aim, read_focus(focus))
-    if not is_silenced() and (logp := _agreement(fit, bounded)) < _DISAGREEMENT:
+    if not is_silenced() and (logp := _agreement(fit, bounded)) < DISAGREEMENT:
         warn(
             f"the data do not agree with the model, at p = {format_pvalue(logp)}. The "
             "sharpened error holds only if the model and the errors are right, and "
@@ -103,7 +104,7 @@ def _agreement(fit: Fit, bounded: Bounded) -> float:
     if fit.is_valid:
         return logpvalue(fit.values)
     # The robust fit is the slow one, and is needed only to confirm a bad p-value.
-    if (logp := logpvalue(bounded.even_values)) >= _DISAGREEMENT:
+    if (logp := logpvalue(bounded.even_values)) >= DISAGREEMENT:
         return logp
     start = replace(fit, values=bounded.even_values, steps=bounded.fit.steps)
     return max(logp, logpvalue(minimum(start.problem, local=True)))

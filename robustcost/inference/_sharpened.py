@@ -72,11 +72,7 @@ class Sharpened(Minuit):
         )
         self.strategy, self.precision = like.strategy.strategy, like.precision
         self.target, self.focus = target, bounded.focus
-        self.notes = bounded.notes + tuple(
-            f"{label!r} is 10% or more, and shrinks with a fit that comes out low. "
-            "Beyond 68%, the upper end can then be too low; see toys.coverage."
-            for label in bounded.large_sources
-        )
+        self.notes = bounded.all_notes
         self.weights: tuple[Array | None, ...] = tuple(
             None if term.weights is None else read_only(term.weights)
             for term in fit.terms

@@ -31,7 +31,7 @@ def table_of(data: Data, dropped: Indices) -> Table:
         count = len(data.sources.labels)
         description = f"{count} error source{'s' * (count > 1)}"
         lines = describe_sources(data.sources)
-        notes += [f"{label}: {text}" for label, text in lines[:_SOURCES_SHOWN]]
+        notes += ["{}: {}, {}".format(*line) for line in lines[:_SOURCES_SHOWN]]
         if len(lines) > _SOURCES_SHOWN:
             notes.append(f"and {len(lines) - _SOURCES_SHOWN} more sources")
     if not data.is_plain:
@@ -44,7 +44,7 @@ def table_of(data: Data, dropped: Indices) -> Table:
     return Table(title, [x_name, y_name, "error"], rows, notes)
 
 
-def describe_sources(budget: Budget) -> list[tuple[str, str]]:
+def describe_sources(budget: Budget) -> list[tuple[str, str, str]]:
     """Return each label with the range of its sizes and what is known of it."""
     sizes: dict[tuple[str, bool, str], list[Array]] = {}
     for _, source in budget.entries():
@@ -53,7 +53,7 @@ def describe_sources(budget: Budget) -> list[tuple[str, str]]:
         key = source.label, source.relative, source.knowledge + where
         sizes.setdefault(key, []).append(np.abs(source.size).ravel())
     return [
-        (label, f"{_range(np.concatenate(found), relative)}, {knowledge}")
+        (label, _range(np.concatenate(found), relative), knowledge)
         for (label, relative, knowledge), found in sizes.items()
     ]
 

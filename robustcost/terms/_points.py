@@ -17,6 +17,7 @@ from robustcost.measurement import (
     Noise,
     Sampler,
     Whitening,
+    describe_sources,
 )
 from robustcost.measurement import normalisation_points as integrals_of
 from robustcost.terms._term import Judgement, Term, Thrower
@@ -39,6 +40,16 @@ class PointsTerm(Term, abc.ABC):
     def whitening(self) -> Whitening:
         """What turns their deviations into the residuals."""
         return self.errors
+
+    @property
+    def assumptions(self) -> list[tuple[str, str, str]]:
+        budget = self.data.budget
+        rows = describe_sources(budget)
+        if self.assumes_independence:
+            return [(label, sizes, "independent") for label, sizes, _ in rows]
+        if len(budget.parts) > 1:
+            rows.append(("between the parts", "", "unknown correlation"))
+        return rows
 
     @abc.abstractmethod
     def prediction(self, x: Array) -> Array:

@@ -128,6 +128,11 @@ class Term:
     def has_kinks(self) -> bool:
         return False
 
+    @property
+    def assumptions(self) -> list[tuple[str, str, str]]:
+        """Each error source's label and sizes, and what is taken as its correlation."""
+        return []
+
     # Its twins
 
     @property
