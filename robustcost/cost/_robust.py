@@ -104,8 +104,8 @@ class InvariantCost(RobustCost):
     """Replaces ``iminuit.cost.LeastSquares`` where correlations are unknown.
     Its value is a smoothed form of the `Invariant` statistic, which Minuit can
     minimise; `statistic`, `pvalue` and ``smooth=False`` are exact. ``ndata`` is
-    `df`. With `df` > 1, Minuit's own errors (HESSE, MINOS) hold only for weak
-    correlations; `interval` and `region` hold for every `df`.
+    `df`. For errors to quote, use `sharpen`. `interval` and `region` allow for
+    any `df`, while above 1 Minuit's own errors hold only for weak correlations.
 
     Parameters
     ----------
@@ -177,11 +177,11 @@ class InvariantCost(RobustCost):
 
 
 class FittedCost(RobustCost):
-    """Replaces ``iminuit.cost.LeastSquares``, and is proven to be conservative.
+    """Replaces ``iminuit.cost.LeastSquares``, and looks only at the largest residual.
     Its value is a smoothed form of the `Fitted` statistic, which Minuit can
     minimise; `statistic`, `pvalue` and ``smooth=False`` are exact. ``ndata`` is
-    `df`. With `df` > 1, Minuit's own errors (HESSE, MINOS) hold only for weak
-    correlations; `interval` and `region` hold for every `df`.
+    `df`. For errors to quote, use `sharpen`. `interval` and `region` allow for
+    any `df`, while above 1 Minuit's own errors hold only for weak correlations.
 
     Parameters
     ----------

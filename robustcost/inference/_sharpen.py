@@ -1,4 +1,4 @@
-"""An ordinary fit whose errors hold for every hidden correlation."""
+"""An ordinary fit whose errors allow for every hidden correlation."""
 
 import math
 from dataclasses import replace
@@ -23,12 +23,13 @@ DISAGREEMENT = math.log(0.01)
 def sharpen(
     minuit: Minuit, target: Target = None, focus: float | None = None
 ) -> Sharpened:
-    """Return a fit whose errors cover for every hidden correlation, and are narrow.
+    """Return a fit whose errors allow for every hidden correlation, and are narrow.
 
     Each robust term becomes least squares with a covariance that is at least as large
     as any that its error sources allow, and that is tuned to the target. HESSE, MINOS,
     contours, `interval` and `region` then hold with Wilks' thresholds, for all
-    parameters. That is proven for linear models with Gaussian errors of given sizes.
+    parameters. That is proven for linear models with Gaussian errors of given sizes,
+    and seen in toys for others.
 
     Parameters
     ----------

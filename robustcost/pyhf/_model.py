@@ -150,8 +150,9 @@ class RobustModel:
     def sharpened(self, data: ArrayLike, focus: float | None = None) -> RobustModel:
         """Return the model with its costs sharpened for the parameter of interest.
 
-        pyhf's asymptotic limits and their expected band then hold for every hidden
-        correlation and any `df`. The data vector stays the same.
+        pyhf's asymptotic limits and their expected band then allow for every hidden
+        correlation, with any `df`. As for `robustcost.sharpen`, that is proven for
+        linear models with errors of given sizes. The data vector stays the same.
 
         Parameters
         ----------

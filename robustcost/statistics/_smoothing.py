@@ -1,6 +1,6 @@
 """The robust statistics, smoothed so that Minuit can minimise them.
 
-docs/guarantees.md gives the formula and the reason for each ingredient. Everything
+docs/method.md gives the formula and the reason for each ingredient. Everything
 works on Python floats after a few passes over the points, for speed.
 """
 
