@@ -32,9 +32,9 @@ costs = {
     "invariant": rc.InvariantCost(x, y, yerror, line),
 }
 fits = {name: Minuit(cost, offset=0, slope=0).migrad() for name, cost in costs.items()}
-fits["sharpened"] = rc.sharpen(fits["invariant"])
-for name, minuit in fits.items():
-    found = rc.interval(minuit, "offset", cl=0.95)
+fits["sharpened"] = rc.sharpen(fits["invariant"], "offset")
+intervals = {name: rc.interval(fit, "offset", cl=0.95) for name, fit in fits.items()}
+for name, found in intervals.items():
     verdict = "holds" if truth["offset"] in found else "MISSES"
     print(f"{name}: {found.lower:.2f} to {found.upper:.2f} at 95% {verdict} the truth")
 
@@ -50,17 +50,17 @@ for name, cost in costs.items():
 print(f"sharpened: covers in {study.sharpened['offset'].coverage:.0%} of the toys")
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
 left.errorbar(x, y, yerror, fmt="ok", markersize=3, linewidth=0.8, label="data")
 left.plot(x, line(x, **truth), "C3", label="truth")
 left.set(xlabel="x", ylabel="y", title="Data with a hidden correlation of 0.9")
 left.locator_params(nbins=5)
 left.legend()
-for name, minuit in fits.items():
-    rc.plot.region(rc.region(minuit, "offset", "slope", cl=0.95), ax=right, label=name)
-right.plot(*truth.values(), "*C3", markersize=10, label="truth")
-right.set(title="What each fit claims", ymargin=0.25)
-right.legend(loc="upper right", fontsize="small")
+for name, found in intervals.items():
+    right.plot([found.lower, found.upper], [name] * 2, "C0|-", markersize=10)
+    right.plot(found.best, name, "C0o")
+right.axvline(truth["offset"], color="C3")
+right.set(xlabel="offset", ylim=(2.6, -0.6), title="What each fit claims at 95%")
 figure.savefig("first_fit.png")
 print("The picture is in first_fit.png")
 plt.show()
