@@ -2,7 +2,7 @@
 
 import mpmath as mp
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize, special, stats
 
 mp.mp.dps = 120
 
@@ -50,6 +50,12 @@ def chi2_p(value, df):
 def scatter(probability, n_toys, sigmas=3.5):
     """How far a fraction of toys may stray from its expectation."""
     return sigmas * np.sqrt(probability * (1 - probability) / n_toys)
+
+
+def is_as_often(flags, rate):
+    """Whether successes are compatible with a rate, also where failures are few."""
+    failures = len(flags) - np.count_nonzero(flags)
+    return stats.binom.sf(failures - 1, len(flags), 1 - rate) > stats.norm.sf(3.5)
 
 
 def equicorrelated(rng, rho, shape):

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from problems import Polynomial, line, minos_valid
-from reference import numerical_gradient, scatter
+from reference import is_as_often, numerical_gradient, scatter
 from scipy import linalg, stats
 
 import robustcost as rc
+from robustcost.terms import terms_of_cost
 
 NAN = np.nan
 
@@ -147,7 +148,8 @@ def test_fits_are_valid_and_cover(kind, sizes):
         assert (np.mean(covered, axis=0) > 0.6827 - scatter(0.6827, n_toys)).all()
     print(f"MIGRAD {np.mean(migrad)}, MINOS {np.mean(minos)}")
     assert np.mean(migrad) >= 0.99
-    assert np.mean(minos) >= 0.97
+    assert is_as_often(migrad, 0.997)
+    assert np.mean(minos) >= 0.977
 
 
 @pytest.mark.parametrize(
@@ -171,6 +173,19 @@ def test_toys_keep_what_is_known():
         rc.toys.coverage(cost, [0, 0], np.eye(4), n_toys=20, rng=1)
     study = rc.toys.coverage(cost, [0, 0], 1, n_toys=40, rng=1, fixed=["a"])
     assert study.interval["b"].coverage > 0.6827 - scatter(0.6827, 40)
+    (term,), n_toys = terms_of_cost(cost, 2, False), 40_000
+    for between in 0, 0.5, 1:
+        drawn = term.sampler(np.zeros(2), between).draw(
+            np.random.default_rng(1), (n_toys,)
+        )
+        expected = np.kron([[1, between], [between, 1]], block.covariance)
+        assert np.cov(drawn.T) == pytest.approx(expected, abs=4 * np.sqrt(2 / n_toys))
+
+
+def test_an_asymmetric_bar_enters_a_joined_covariance_with_its_mean():
+    block = rc.Measurement([0, 1], [0, 0], covariance=[[1, 0.9], [0.9, 1]])
+    joined = rc.Measurement.join([block, rc.Measurement([2], [0], [[1], [3]])])
+    assert np.diag(joined.covariance) == pytest.approx([1, 1, 4])
 
 
 def test_least_squares_refuses_unknown_entries():

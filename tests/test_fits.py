@@ -8,7 +8,13 @@ import pytest
 from iminuit import Minuit
 from iminuit.cost import LeastSquares
 from problems import NIST_MODELS, Nist, Polynomial, minos_valid, tilted
-from reference import equicorrelated, largest_z_for, linear_program_extremes, scatter
+from reference import (
+    equicorrelated,
+    is_as_often,
+    largest_z_for,
+    linear_program_extremes,
+    scatter,
+)
 from scipy import stats
 
 import robustcost as rc
@@ -34,11 +40,12 @@ def toys(seed, rounds, sizes, terms, **options):
     ],
 )
 def test_migrad_and_minos_are_valid_from_far_away(kind, rounds, sizes, terms):
-    migrad, minos, agree = [], [], []
+    migrad, minos, minos_of_fits, agree = [], [], [], []
     for problem, rng in toys(1, rounds, sizes, terms):
         first, second = (problem.minuit(problem.cost(kind), rng).migrad() for _ in "12")
         migrad += [first.valid, second.valid]
         minos += minos_valid(first)
+        minos_of_fits.append(minos[-1])
         if first.valid:
             half_widths = [(e.upper - e.lower) / 2 for e in first.merrors.values()]
             distances = np.abs(np.subtract(first.values, second.values))
@@ -46,7 +53,9 @@ def test_migrad_and_minos_are_valid_from_far_away(kind, rounds, sizes, terms):
     print(f"MIGRAD {np.mean(migrad)}, MINOS {np.mean(minos)}, agree {np.mean(agree)}")
     assert np.mean(migrad) >= 0.99
     assert np.mean(minos) >= 0.97
-    assert np.mean(agree) >= 0.9
+    # Parameters of one fit fail together, so only one of each is counted.
+    assert is_as_often(minos_of_fits, 0.987)
+    assert is_as_often(agree, 0.995)
 
 
 @pytest.mark.slow
@@ -58,6 +67,7 @@ def test_a_second_call_finishes_an_ill_conditioned_fit():
         assert minuit.valid or minuit.fmin.has_reached_call_limit
         second.append(minuit.valid or minuit.migrad().valid)
     print(f"valid after one call {np.mean(first)}, after two {np.mean(second)}")
+    assert is_as_often(first, 0.84)
     assert np.mean(second) >= 0.99
 
 
@@ -143,17 +153,21 @@ def test_miniboone(data_folder, kind, beam):
         assert len(minuit.mncontour("norm", "tilt", size=20)) == 21
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:overflow:RuntimeWarning")
 @pytest.mark.parametrize("kind", ROBUST)
 def test_nist_minos_works_nearly_as_often_as_for_least_squares(data_folder, kind):
     """Whether MINOS converges hangs on last digits, so many starts are counted."""
-    rng, ours, theirs = np.random.default_rng(1), [], []
+    rng, migrad, ours, theirs = np.random.default_rng(1), [], [], []
     for name in NIST_MODELS:
         p = Nist.read(data_folder, name)
         as_wide = LeastSquares(p.x, p.y, p.yerror * np.sqrt(4 * len(p.x)), p.model)
         for start in p.start * (1 + 1e-3 * rng.normal(size=(10, len(p.start)))):
             minuit = Minuit(kind(p.x, p.y, p.yerror, p.model), *start).migrad()
+            migrad.append(minuit.valid)
             ours += minos_valid(minuit)
             theirs += minos_valid(Minuit(as_wide, *start).migrad())
     print(f"MINOS {sum(ours)} and {sum(theirs)} of {len(ours)}")
+    assert all(migrad)
+    assert is_as_often(ours, 0.87)
     assert sum(ours) >= 0.9 * sum(theirs)

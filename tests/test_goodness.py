@@ -55,6 +55,26 @@ def test_only_parameters_outside_robust_terms_are_subtracted():
     assert result.terms[2].where == "c"
 
 
+def test_a_parameter_at_its_limit_is_not_subtracted():
+    minuit = Minuit(LeastSquares(X, Y, 0.5, line), 0, 0.5)
+    minuit.limits["b"] = 0, 0.8
+    result = rc.goodness_of_fit(minuit.migrad())
+    assert result.pvalue == pytest.approx(stats.chi2(5).sf(minuit.fval))
+
+
+def test_a_parameter_of_a_term_that_is_left_out_is_not_subtracted():
+    for names, df in ("ab", 5), ("bc", 4):
+        cost = LeastSquares(X, Y, 0.5, line, name=list(names)) + UNBINNED
+        assert judged(cost, *[0.5] * cost.npar).distribution == f"χ²({df})"
+
+
+def test_a_singular_covariance_counts_its_rank():
+    colour = np.random.default_rng(1).normal(size=(6, 4))
+    y = colour @ [1, -1, 0.5, 2]
+    cost = rc.MahalanobisCost(X, y, colour @ colour.T, lambda x, a: a * colour[:, 0])
+    assert judged(cost, 0).pvalue == pytest.approx(stats.chi2(3).sf(5.25), rel=1e-3)
+
+
 def test_binned_likelihoods_count_as_chi_squares():
     n, edges = [20, 31, 52, 58], np.arange(5)
     for cost, start, df in [

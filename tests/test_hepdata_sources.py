@@ -48,6 +48,26 @@ def test_asymmetric_sources_keep_their_sides_and_direction(write):
     assert data.assume({"e": 1}).covariance[0, 1] == pytest.approx(-(1.5**2))
 
 
+def test_a_one_sided_shift_keeps_its_direction(write):
+    rows = [(10, [("e", shifts)]) for shifts in [(2, 0), (0, 2), (0, -2)]]
+    data = rc.read_hepdata(write(simple(rows))).assume({"e": 1})
+    assert data.covariance[0] == pytest.approx([1, -1, 1])
+
+
+def test_a_correlation_takes_the_mean_of_asymmetric_bars(write):
+    path = write(simple([(10, [("e", (3, -1))]), (20, [("e", (2, -4))])]))
+    with pytest.warns(rc.RobustCostWarning, match="were averaged"):
+        data = rc.read_hepdata(path, correlation=[[1, 0.5], [0.5, 1]])
+    assert data.covariance == pytest.approx(np.array([[4, 3], [3, 9]]))
+
+
+@pytest.mark.parametrize("triangle", [np.triu, np.tril])
+@pytest.mark.parametrize("expected", [CORRELATION, np.diag(STAT**2)])
+def test_a_triangle_may_be_padded_with_zeros(write, triangle, expected):
+    path = write(square_table(triangle(expected), range(3)))
+    assert rc.read_hepdata_matrix(path) == pytest.approx(expected)
+
+
 @pytest.mark.parametrize("label", ["sys,MC-stat", "Stat.+Sys.A", "statistics of MC"])
 def test_labels_are_never_guessed(write, label):
     path = write(simple([(1, [(label, 1)])]))

@@ -369,3 +369,11 @@ def test_bad_requests(function):
     for cl in 0, -1, 95, np.nan, "1":
         with pytest.raises(ValueError, match="cl must"):
             function(minuit, "a", cl)
+
+
+@pytest.mark.parametrize("cl", [0.6827, 0.95])
+def test_a_convolved_threshold_has_five_digits(cl):
+    single = rc.FittedCost([0], [0], 1, line, df=None)
+    minuit = fitted(single + rc.InvariantCost(X, Y, 0.5, line, df=3))
+    expected = stats.chi2(4).ppf(cl)
+    assert rc.interval(minuit, "b", cl).threshold == pytest.approx(expected, rel=1e-5)

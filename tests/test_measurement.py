@@ -193,4 +193,4 @@ def test_the_papers_130_pvalues(data_folder):
             ratios += [
                 found[model][row["statistic"]] / float(row[model]) for model in found
             ]
-    assert ratios == pytest.approx([1] * 130, rel=0.015)
+    assert ratios == pytest.approx([1] * 130, rel=0.01)

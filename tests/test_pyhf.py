@@ -13,6 +13,7 @@ from scipy import stats
 
 import robustcost as rc
 from robustcost.pyhf import HistFactoryCost, RobustModel
+from robustcost.terms import terms_of_cost
 
 # SLSQP steps a rounding error outside the bounds now and then, and says so.
 pytestmark = pytest.mark.filterwarnings("ignore:Values in x were outside bounds")
@@ -126,15 +127,40 @@ class TestHistFactoryCost:
         assert profile.interval.distribution == "χ²(2)"
         assert rc.goodness_of_fit(minuit).distribution == "χ²(6)"
 
-    def test_region_and_toys_of_a_sum(self):
+    def test_region_of_a_sum(self):
         cost = HistFactoryCost(SMALL, SMALL_DATA)
         total = cost + rc.InvariantCost(X, Y, 0.6, proportional)
         minuit = cost.minuit(total).migrad()
-        assert tuple(minuit.values) in rc.region(minuit, *minuit.parameters)
-        study = rc.toys.coverage(
-            total, minuit.values, 0.9, n_toys=30, rng=1, parameters=["mu"]
-        )
-        assert study.interval["mu"].coverage > 0.6827 - scatter(0.6827, 30)
+        region = rc.region(minuit, *minuit.parameters)
+        assert tuple(minuit.values) in region
+        corners = region.outlines[0][region.outlines[0][:, 0] > 0]
+        rises = [total(*corner) - minuit.fval for corner in corners]
+        assert rises == pytest.approx([region.threshold] * len(rises), rel=0.02)
+
+    @pytest.mark.slow
+    def test_toys_of_a_sum_cover(self):
+        total = HistFactoryCost(SMALL, SMALL_DATA)
+        total += rc.InvariantCost(X, Y, 0.6, proportional)
+        study = rc.toys.coverage(total, [1, 1], 0.9, n_toys=150, rng=1, parameters="mu")
+        assert study.interval["mu"].coverage > 0.6827
+
+    def test_a_pull_is_the_signed_root_of_the_deviance(self):
+        for count in 30, 90:
+            minuit = HistFactoryCost(SMALL, [count, 100]).minuit()
+            minuit.fixto("mu", 1).fixto(1, 1).migrad()
+            deviance = 2 * np.diff(stats.poisson.logpmf(count, [60, count])).item()
+            (term,) = rc.goodness_of_fit(minuit).terms
+            expected = np.sign(count - 60) * np.sqrt(deviance)
+            assert term.largest_pull == pytest.approx(expected)
+
+    def test_toys_scatter_as_those_of_pyhf(self):
+        truth, n_toys = np.array(RICH.config.suggested_init()), 4000
+        (term,) = terms_of_cost(self.cost, len(truth), False)
+        throw, rng = term.thrower(truth, None), np.random.default_rng(1)
+        ours = np.array([throw(rng).data for _ in range(n_toys)])
+        np.random.seed(1)  # noqa: NPY002
+        theirs = RICH.make_pdf(truth).sample((n_toys,))
+        assert stats.ks_2samp(ours, theirs).pvalue.min() > 1e-4
 
     def test_toys_keep_fixed_parameters_fixed(self):
         with pytest.raises(ValueError, match="'frozen' is fixed"):
@@ -254,9 +280,10 @@ def test_toys_have_the_correlation(correlation, rho):
     assert np.cov(toys[:, -6:].T) == pytest.approx(expected, abs=0.015)
 
 
+@pytest.mark.slow
 def test_toy_calculator_agrees_with_the_asymptotic_formulae():
     model = RobustModel(rc.InvariantCost([1], [0.3], 0.6, proportional), SMALL)
-    data, n_toys = model.observed(SMALL_DATA), 150
+    data, n_toys = model.observed(SMALL_DATA), 400
     np.random.seed(2)  # noqa: NPY002
     toys = pyhf.infer.calculators.ToyCalculator(
         data, model, ntoys=n_toys, track_progress=False
@@ -309,6 +336,7 @@ def test_a_known_covariance_gives_its_gaussian():
 @pytest.mark.parametrize(
     "cost",
     [
+        rc.InvariantCost(X, Y, 1, proportional, df=1.5),
         rc.InvariantCost(X, Y, 1, proportional, df=3),
         rc.FittedCost(X, Y, 1, proportional, df=None),
     ],

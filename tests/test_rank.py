@@ -60,6 +60,16 @@ def test_rounding_changes_neither_rank_nor_distance(printed):
         )
 
 
+def test_a_zero_is_found_wherever_rounding_moves_it():
+    rng = np.random.default_rng(1)
+    for _ in range(150):
+        # The other eigenvalues are 1, and the zero fixes no sum of the points.
+        null = rng.uniform(0.5, 1, 6) * (-1) ** X
+        covariance = digits(np.eye(6) - np.outer(null, null) / (null @ null), 3)
+        with pytest.warns(rc.RobustCostWarning, match="given the rank 5"):
+            rc.Measurement(X, X, covariance=covariance)
+
+
 @pytest.mark.parametrize("unit", [1, 1e-76])
 def test_several_zeros_are_found_and_reported(unit):
     colour = np.random.default_rng(1).normal(size=(12, 7))
@@ -191,6 +201,13 @@ class TestDirectionsWithoutVariance:
         with pytest.warns(rc.RobustCostWarning, match="no variance.*shape_only"):
             self.data.pvalue(1.05 * TRUTH, rc.Mahalanobis())
         assert self.data.shape_only().pvalue(1.05 * TRUTH, rc.Mahalanobis()) > 0.01
+
+    def test_exact_numbers_show_a_small_miss(self):
+        data = rc.Measurement(X, self.y, covariance=self.exact)
+        # Along the bars' squares, a shift has no part in any other direction.
+        miss = 0.1 * data.yerror**2 / np.linalg.norm(data.yerror)
+        with pytest.warns(rc.RobustCostWarning, match=r"by 0\.1 error bars"):
+            assert data.pvalue(self.y + miss, rc.Mahalanobis()) == pytest.approx(1)
 
     def test_a_block_of_a_join(self):
         joined = rc.Measurement.join([self.data, rc.Measurement([9], [1], 1)])

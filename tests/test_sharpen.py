@@ -19,6 +19,8 @@ from problems import Polynomial, line
 from reference import numerical_gradient, scatter
 
 import robustcost as rc
+from robustcost.bounds import Tree
+from robustcost.measurement import data_of
 
 X = np.linspace(0, 1, 8)
 Y = 1 + 2 * X
@@ -130,6 +132,23 @@ def test_a_join_of_tables_with_several_unknown_sources():
     joined = rc.Measurement.join([part(X), part(X + 1)])
     sharp = sharpened(joined, "mu", model=mean, start=[1])
     assert sharp.errors["mu"] == pytest.approx(np.sqrt(25 + 1 / 16), rel=1e-3)
+
+
+def test_a_join_of_tables_with_blocks():
+    """All points may still move as one, so their mean gains nothing."""
+    pairs = np.where(np.kron(np.eye(4), np.ones((2, 2))), 1, np.nan)
+    errors = {"a": rc.Error(3, pairs), "b": rc.Error(4, 1)}
+    joined = rc.Measurement.join([rc.Measurement(X, 0 * X, errors=errors)] * 3)
+    sharp = sharpened(joined, "mu", model=mean, start=[1])
+    assert sharp.errors["mu"] == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize("focus", [0.5, 0.8, 1])
+def test_shares_add_up_to_one(focus):
+    data = data_of(rc.Measurement(X, Y, BARS))
+    shares = Tree(data, data.budget, Y).shares_for(X[None], focus)
+    assert shares.sum() == pytest.approx(1)
+    assert shares == pytest.approx(X**focus / np.sum(X**focus), abs=0.004)
 
 
 def test_a_known_covariance_is_used_whole():
@@ -320,7 +339,9 @@ def test_bars_that_follow_y_are_scaled_to_the_prediction(power):
         rc.sharpen(minuit, focus=0.9)
 
 
-@pytest.mark.parametrize("others", [[(9, 50)], [(-1, 30)], [(3, 20), (50, 40)] * 10])
+@pytest.mark.parametrize(
+    "others", [[(9, 50)], [(-1, 30)], [(1e4, 9e3)], [(3, 20), (50, 40)] * 10]
+)
 def test_imprecise_points_do_not_hide_bars_that_follow_y(others):
     y = 10 * (1 + 0.2 * np.random.default_rng(3).normal(size=20))
     values, bars = np.transpose([*zip(y, 0.2 * y, strict=True), *others])
@@ -366,7 +387,9 @@ def test_an_asymmetric_source_is_covered_on_both_sides(correlation):
 def test_errors_are_right_where_hesse_is_not(offset):
     near, far = (sharpened(rc.Measurement(X + s, Y, BARS)) for s in (0, offset))
     assert far.errors["b"] == pytest.approx(near.errors["b"], rel=0.01)
-    assert far.hesse().covariance["b", "b"] == pytest.approx(far.errors["b"] ** 2)
+    assert far.hesse().covariance["b", "b"] == pytest.approx(
+        near.errors["b"] ** 2, rel=0.02
+    )
     assert far.migrad().errors["b"] == pytest.approx(near.errors["b"], rel=0.01)
 
 

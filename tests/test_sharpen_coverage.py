@@ -71,6 +71,12 @@ def test_the_worst_correlation_is_that_of_the_linear_program():
     assert np.abs(np.cov(drawn.T) - expected).max() < 0.01 + 4 * np.sqrt(2 / n_toys)
 
 
+def test_the_worst_toys_take_the_bar_that_points_to_the_truth():
+    drawn = noise_of(COSTS["asymmetric"]).draw(np.random.default_rng(1), (4000,))
+    pulls = drawn / np.where(drawn > 0, BARS, 1.6 * BARS)
+    assert stats.kstest(pulls[:, 0], "norm").pvalue > 1e-3
+
+
 @pytest.mark.parametrize("name", ["line", "sources", "join", "blocks"])
 def test_no_estimator_beats_the_sharpened_one_at_the_worst_correlation(name):
     """Least squares that knows the toys' covariance has the error of focus=1."""
@@ -91,7 +97,7 @@ def test_coverage_draws_the_worst_correlation_for_each_parameter():
     for name, w, aim in zip("ab", np.linalg.pinv(design), np.eye(2), strict=True):
         ratio = np.sqrt(w @ w / (w @ limit(design, np.ones(12), aim)[1] @ w))
         expected = 2 * stats.norm.cdf(ratio) - 1
-        assert study.minos[name].coverage < expected + scatter(expected, n_toys)
+        assert abs(study.minos[name].coverage - expected) < scatter(expected, n_toys)
     assert "sharpened" not in repr(study)
     with pytest.raises(ValueError, match="'worst', got 'bad'"):
         rc.toys.coverage(cost, [0, 1], "bad", n_toys=20, rng=1)

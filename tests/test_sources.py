@@ -7,7 +7,6 @@ import pytest
 from iminuit import Minuit
 from iminuit.cost import LeastSquares
 from problems import line
-from reference import scatter
 
 import robustcost as rc
 from robustcost.cost import held_data
@@ -226,9 +225,20 @@ def test_toys_fill_in_only_what_is_unknown(given, matrix):
 def test_toys_of_a_known_source_ignore_the_given_correlation():
     data = rc.Measurement(range(16), np.zeros(16), errors={"stat": rc.Error(1, 0)})
     cost = rc.FittedCost.from_measurement(data, lambda x, mean: mean)
-    found = rc.toys.coverage(cost, [0], 1.0, n_toys=60, rng=1).sharpened["mean"]
-    assert found.median_width == pytest.approx(2 / 4, rel=0.01)
-    assert found.coverage == pytest.approx(0.6827, abs=scatter(0.6827, 60))
+    at_one, at_zero = (
+        rc.toys.coverage(cost, [0], rho, n_toys=10, rng=1) for rho in (1.0, 0.0)
+    )
+    assert at_one.sharpened["mean"].median_width == pytest.approx(2 / 4, rel=0.01)
+    assert at_one == at_zero
+
+
+def test_toys_shift_each_point_in_the_direction_of_its_source():
+    errors = {"tilt": rc.Error([-1, 2], 1), "lumi": rc.Error(0.1, 1, relative=True)}
+    data, n_toys = rc.Measurement([1, 2], [-10, 30], errors=errors), 40_000
+    sampler = Sampler(data_of(data).budget, data.y, None)
+    drawn = np.cov(sampler.draw(np.random.default_rng(1), (n_toys,)).T)
+    expected = np.array([[2, -5], [-5, 13]])
+    assert drawn == pytest.approx(expected, rel=4 * np.sqrt(2 / n_toys))
 
 
 def test_worst_case_errors_keep_independent_sources_independent():

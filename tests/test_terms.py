@@ -48,6 +48,8 @@ def test_templates_agree_with_pearsons_chi_square(method, n_empty):
     result = rc.goodness_of_fit(minuit)
     assert result.distribution == "χ²(4)"
     assert result.value == pytest.approx(pearson, rel=0.05)
+    pulls = (COUNTS - expected) / np.sqrt(COUNTS + error**2)
+    assert result.terms[0].largest_pull == pytest.approx(max(pulls, key=abs))
 
 
 def test_entries_where_none_are_expected_do_not_pass():
@@ -134,6 +136,12 @@ def test_relative_bars_of_a_toy_follow_its_values():
     drawn = toy(rc.FittedCost.from_measurement(data, line), [100, 0])
     assert drawn.yerror == pytest.approx(0.1 * drawn.y)
     assert 3 < drawn.y.std() < 20
+
+
+def test_toys_of_asymmetric_bars_have_normal_pulls():
+    n = 4000
+    cost = rc.FittedCost(range(n), np.zeros(n), [[1] * n, [3] * n], line)
+    assert stats.kstest(toy(cost, [5, 0]).pulls([5, 0]), "norm").pvalue > 1e-3
 
 
 def test_toys_leave_what_is_masked():

@@ -2,7 +2,6 @@ import multiprocessing
 import tracemalloc
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
-import distributed
 import neutrino_files
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ from scipy import stats
 
 import robustcost as rc
 from robustcost import _progress, toys
+from robustcost.terms import terms_of_cost
 
 N_TOYS = 200_000
 LEVELS = np.array([0.3173, 0.0455, 0.0027])
@@ -49,6 +49,26 @@ class TestThePapersClaims:
     def test_naive_and_invariant_1_are_not(self, statistic):
         assert (actual(statistic, 0.9) > LEVELS + SCATTER)[-1]
 
+    @pytest.mark.slow
+    @pytest.mark.parametrize(
+        ("alpha", "ratios"),
+        [
+            (0, [0.93, 0.97, 1.02]),
+            (0.5, [0.97, 0.99, 1.03]),
+            (2 / 3, [0.98, 1.02, 1.04]),
+            (1, [1.07, 2.00, 3.35]),
+        ],
+    )
+    def test_the_largest_excess_is_that_of_the_manual(self, alpha, ratios):
+        found = [
+            actual(rc.Invariant(alpha), toys.equal_correlations(n, rho))
+            for n in (2, 3, 10)
+            for rho in (0.5, 0.9, 0.99)
+        ]
+        expected = LEVELS * ratios
+        allowed = scatter(expected, N_TOYS) + 0.005 * LEVELS
+        assert (np.abs(np.max(found, axis=0) - expected) < allowed).all()
+
     def test_the_full_covariance_is_exact_also_if_singular(self):
         for rho in 0.9, 1, -1 / 9:
             assert (np.abs(actual(rc.Mahalanobis(), rho) - LEVELS) < SCATTER).all()
@@ -74,17 +94,35 @@ def test_errors_are_binomial_and_unresolved_levels_warn():
     p = result.actual(0.1)
     assert result.error(0.1) == pytest.approx(np.sqrt(p * (1 - p) / 1e4))
     with pytest.warns(rc.RobustCostWarning, match=r"cannot resolve.*n_toys=1e"):
-        assert result.error(1e-7) > 0
+        assert result.error(1e-7) == pytest.approx(1e-4, rel=1e-3)
     with pytest.raises(ValueError, match="assumed must"):
         result.actual(3)
 
 
 def test_only_pvalues_outlive_a_chunk():
-    tracemalloc.start()
-    toys.significance(rc.Fitted(), np.eye(100), n_toys=200_000, rng=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 200_000 * 100 * 8 / 4
+    def peak(n_toys):
+        tracemalloc.start()
+        toys.significance(rc.Fitted(), np.eye(100), n_toys=n_toys, rng=1)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    fewer = peak(50_000)
+    assert fewer < 30e6
+    assert (peak(150_000) - fewer) / 100_000 < 9
+
+
+def test_no_toy_is_drawn_twice():
+    seen = []
+    toys.significance(
+        rc.Fitted(),
+        toys.equal_correlations(200, 1),
+        n_toys=30_000,
+        rng=1,
+        transform=lambda z: seen.append(z[:, 0]) or z[:, :1],
+    )
+    assert len(seen) > 4
+    assert len(np.unique(np.concatenate(seen))) == 30_000
 
 
 @pytest.mark.parametrize(
@@ -110,8 +148,17 @@ def test_matrices():
         toys.equal_correlations(4, -0.5)
 
 
-def covers(result, n_toys, cl=0.6827):
-    return result.coverage > cl - scatter(cl, n_toys)
+def ordinary_terms():
+    """A sum with one term of each kind, and its true parameters."""
+    masked = LeastSquares(X, 7, 0.5, line, name=["c", "d"])
+    masked.mask = X > -0.5
+    cost = (
+        rc.MahalanobisCost(X, 0 * X, 0.5 * np.eye(20) + 0.5, line)
+        + masked
+        + NormalConstraint(["e", "f"], [0, 0], [[1, 0.9], [0.9, 1]])
+        + ExtendedBinnedNLL([1, 1], [0, 1, 2], lambda edges, rate: rate * edges)
+    )
+    return cost, np.array([1.0, 2, 3, 4, 5, 6, 200])
 
 
 class TestCoverage:
@@ -124,29 +171,49 @@ class TestCoverage:
         assert list(study.minos) == ["a"]
         assert not cost.y.any()
         for method in study.hesse, study.minos, study.interval:
-            assert abs(method["a"].coverage - expected) < scatter(expected, 400)
+            found = method["a"].coverage
+            assert abs(found - expected) < scatter(expected, 400)
+            assert method["a"].error == pytest.approx(scatter(found, 400, sigmas=1))
             assert method["a"].median_width == pytest.approx(2 / 20**0.5, rel=1e-3)
 
-    @pytest.mark.parametrize("n_toys", [12, pytest.param(200, marks=pytest.mark.slow)])
-    def test_ordinary_terms_are_drawn_as_they_state(self, n_toys):
-        masked = LeastSquares(X, 7, 0.5, line, name=["c", "d"])
-        masked.mask = X > -0.5
-        cost = (
-            rc.MahalanobisCost(X, 0 * X, 0.5 * np.eye(20) + 0.5, line)
-            + masked
-            + NormalConstraint(["e", "f"], [0, 0], [[1, 0.9], [0.9, 1]])
-            + ExtendedBinnedNLL([1, 1], [0, 1, 2], lambda edges, rate: rate * edges)
-        )
+    def test_every_method_takes_the_level(self):
+        cost = LeastSquares(X, 0, 1, lambda x, a: a + 0 * x)
+        study = toys.coverage(cost, [0], 0, n_toys=70, rng=1, cl=2)
+        for method in study.hesse, study.minos, study.interval:
+            assert method["a"].median_width == pytest.approx(4 / 20**0.5, rel=1e-3)
+
+    @pytest.mark.parametrize(("position", "df"), [(0, 20), (1, 15), (2, 2), (3, 2)])
+    def test_ordinary_terms_are_drawn_as_they_state(self, position, df):
+        """Then the value of each at the truth follows its chi-square."""
+        cost, truth = ordinary_terms()
+        term = terms_of_cost(cost, len(truth), False)[position]
+        throw, rng = term.thrower(truth, None), np.random.default_rng(1)
+        values = [throw(rng)(*term.args(truth)) for _ in range(600)]
+        assert stats.kstest(values, stats.chi2(df).cdf).pvalue > 1e-3
+
+    @pytest.mark.slow
+    def test_ordinary_terms_cover_as_they_should(self):
+        names = ["a", "d", "e", "rate"]
         study = toys.coverage(
-            cost,
-            [1, 2, 3, 4, 5, 6, 200],
-            None,
-            n_toys=n_toys,
-            rng=2,
-            parameters=["a", "d", "e", "rate"],
+            *ordinary_terms(), None, n_toys=200, rng=2, parameters=names
         )
         for result in study.interval.values():
-            assert abs(result.coverage - 0.6827) < scatter(0.6827, n_toys)
+            assert abs(result.coverage - 0.6827) < scatter(0.6827, 200)
+
+    @pytest.mark.slow
+    def test_the_headline_figures(self):
+        correlation, n_toys = toys.equal_correlations(20, 0.9), 400
+        naive, robust = (
+            toys.coverage(
+                kind(X, X, 1, line), [0, 1], 0.9, n_toys=n_toys, rng=2, parameters="a"
+            ).interval["a"]
+            for kind in (LeastSquares, rc.InvariantCost)
+        )
+        # Each figure is itself from 400 toys.
+        for result, figure in (naive, 0.16), (robust, 0.92):
+            assert abs(result.coverage - figure) < scatter(figure, n_toys / 2)
+        true_width = 2 * np.sqrt(correlation.mean())
+        assert robust.median_width / true_width == pytest.approx(1.7, abs=0.1)
 
     def test_progress_counts_toys_and_not_their_scans(self, capsys, monkeypatch):
         monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
@@ -161,7 +228,8 @@ class TestCoverage:
         study = toys.coverage(cost, [0, 0], 0, n_toys=20, rng=1)
         assert study.n_invalid == study.minos["a"].n_failed == 20
         assert study.minos["a"].coverage == 0
-        assert study.interval["b"] == (1, study.interval["b"].error, np.inf, 0)
+        # With no miss, the error is that of one miss in a further toy.
+        assert study.interval["b"] == pytest.approx((1, 1 / 21, np.inf, 0))
         assert "failed in 20 toys" in repr(study)
 
     @pytest.mark.parametrize(
@@ -208,7 +276,9 @@ def test_interval_covers(request, in_a_sum, structure, df, cl):
     study = toys.coverage(
         cost, [0, 1], correlation, n_toys=150, rng=5, cl=cl, parameters=["a"]
     )
-    assert covers(study.interval["a"], 150, cl)
+    # The lowest entries of the manual's table, far above the nominal levels.
+    least = {0.6827: 0.93 if in_a_sum else 0.87, 0.95: 0.98}[cl]
+    assert study.interval["a"].coverage > least - scatter(least, 150)
     assert study.interval["a"].n_failed == 0
 
 
@@ -221,7 +291,9 @@ def studies(executor):
         executor=executor,
     )
     cost = rc.InvariantCost(X, X, 1, line) + NormalConstraint("b", 1, 1)
-    coverage = toys.coverage(cost, [0, 1], 0.9, n_toys=12, rng=7, executor=executor)
+    coverage = toys.coverage(
+        cost, [0, 1], 0.9, n_toys=12, rng=7, parameters="a", executor=executor
+    )
     return significance.actual(np.linspace(0.01, 1, 500)).tolist(), coverage
 
 
@@ -235,6 +307,7 @@ def assert_same_results_and_errors(executor):
         few_toys(executor=executor, transform=np.linalg.inv)
 
 
+@pytest.mark.slow
 def test_threads():
     with ThreadPoolExecutor(2) as executor:
         assert_same_results_and_errors(executor)
@@ -247,8 +320,11 @@ def test_processes():
             few_toys(executor=executor, transform=lambda z: z)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:::distributed", "ignore:::tornado")
 def test_dask(tmp_path):
+    import distributed
+
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
