@@ -17,6 +17,7 @@ nav:
   - knowledge.md
   - sharpening.md
   - intervals.md
+  - searches.md
   - reports.md
   - data.md
   - hepdata.md
