@@ -226,6 +226,16 @@ def test_saddles_are_left(slope, reach, loss):
     assert_ends(rc.interval(fitted(cost, (1, 0, 0)), "a"), (right.lower, right.upper))
 
 
+def test_a_region_sees_where_a_model_stops_being_linear():
+    def notched(x, a, b):
+        return a + b * x + 30 * np.maximum(0.3 - np.hypot(a - 0.75, b - 0.75), 0)
+
+    cost = LeastSquares([-1, 1], [0, 0], 1, notched)
+    region = rc.region(fitted(cost, (0, 0)), "a", "b")
+    rises = [cost(*corner) for corner in np.vstack(region.outlines)]
+    assert rises == pytest.approx([region.threshold] * len(rises), rel=0.05)
+
+
 class TestEffort:
     x = np.linspace(0, 10, 81)
 

@@ -123,8 +123,11 @@ def _on_chart(
     budget = _BUDGET if plane.moving.any() else _BUDGET_IF_CHEAP
     budget *= max(landscape.plan.effort, 1)
     for attempt in range(_ATTEMPTS):
+        seemed_linear = landscape.surface.n_linear
         roots, is_complete = raster(plane, cells, places, tolerance, budget)
         outlines, n_slivers = _contours(roots, places)
+        if landscape.surface.n_linear < seemed_linear:
+            continue
         if not (outlines and plane.moving.any()):
             break
         corners = np.vstack(outlines)

@@ -16,6 +16,7 @@ _RELIABLE = 8
 # As fractions of the threshold.
 _PRECISION, _MISTAKE = 3e-4, 0.03
 _MOST_VALLEYS = 24
+_TRUSTED_IN_A_ROW = 5
 
 
 class Plane:
@@ -42,11 +43,15 @@ class Plane:
         landscape, rises = self._landscape, np.empty(len(places))
         starts = np.tile(landscape.best.x, (len(places), 1))
         starts[:, self._pair] = self._chart.to_plane(places)
-        for k in np.argsort(np.linalg.norm(places - self._places[0], axis=1)):
+        predicted = landscape.surface.as_predicted()
+        order = np.argsort(np.linalg.norm(places - self._places[0], axis=1))
+        for count, k in enumerate(order):
             if self.moving.any():
                 point = self._minimum(places[k], starts[k])
             else:
-                point = landscape.surface.at(starts[k])
+                # Some places test whether a model that seemed linear still is.
+                is_trusted = count % _TRUSTED_IN_A_ROW > 0
+                point = (predicted if is_trusted else landscape.surface).at(starts[k])
             rises[k] = landscape.rise(landscape.note(point))
         return rises / landscape.threshold
 

@@ -135,9 +135,13 @@ class Surface:
         return bool(np.linalg.matrix_rank(terms, _FLAT) < root.shape[1])
 
     @property
+    def n_linear(self) -> int:
+        """How many models have been linear wherever they were called."""
+        return sum(part.is_linear for part in self.parts)
+
+    @property
     def is_linear(self) -> bool:
-        """Whether every model has been linear wherever it was called."""
-        return all(part.is_linear for part in self.parts)
+        return self.n_linear == len(self.parts)
 
     def _ridges(self, point: Point) -> list[tuple[OfResiduals, Array]]:
         return [
