@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from iminuit import Minuit
@@ -123,6 +125,23 @@ def test_a_failing_term_does_not_hide_in_a_large_one():
         assert judged(cost, 0, 1).pvalue > 0.9
 
 
+@pytest.mark.parametrize("pvalue", [4e-4, 6e-4])
+def test_a_term_is_alarming_below_a_thousandth_shared_among_the_terms(pvalue):
+    x, z = np.arange(100), stats.norm.isf(pvalue / 2)
+    cost = LeastSquares(x, x, 1e-3, line) + rc.InvariantCost([0], [z], 1, line)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        judged(cost, 0, 1)
+    assert len(caught) == (pvalue < 1e-3 / 2)
+
+
+@pytest.mark.filterwarnings("ignore:.*not at a valid minimum")
+def test_spare_parameters_leave_a_robust_term_its_degrees_of_freedom():
+    spare = LeastSquares([1], [1], 1, line, name=["c", "d"])
+    cost = rc.InvariantCost(X, Y, 0.5, line, df=3) + spare
+    assert judged(cost, 0, 1, 0, 0).distribution == "χ²(3)"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("rho", [0, 0.9, 1])
 def test_the_overall_pvalue_is_conservative(rho):
     rng, n_toys, pvalues = np.random.default_rng(1), 200, []

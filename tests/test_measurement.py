@@ -194,3 +194,8 @@ def test_the_papers_130_pvalues(data_folder):
                 found[model][row["statistic"]] / float(row[model]) for model in found
             ]
     assert ratios == pytest.approx([1] * 130, rel=0.01)
+
+
+def test_a_negative_integral_has_a_positive_error():
+    data = rc.Measurement([1, 2], [-3, -7], 0.1).shape_and_norm(1, 0.05)
+    assert data.yerror == pytest.approx([0.1, 0.1, 0.5])

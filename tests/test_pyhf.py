@@ -153,6 +153,15 @@ class TestHistFactoryCost:
             expected = np.sign(count - 60) * np.sqrt(deviance)
             assert term.largest_pull == pytest.approx(expected)
 
+    def test_the_pull_of_a_constraint_is_its_value_less_the_parameter(self):
+        scale = ("scale", "normsys", {"lo": 0.9, "hi": 1.1})
+        samples = [SIGNAL, sample("background", [1e5, 1e5], scale)]
+        model = pyhf.Model({"channels": [{"name": "search", "samples": samples}]})
+        minuit = HistFactoryCost(model, [1.1e5, 1.1e5, 0]).minuit().fixto("mu", 0)
+        (term,) = rc.goodness_of_fit(minuit.migrad()).terms
+        assert term.where == "constraint of scale"
+        assert term.largest_pull == pytest.approx(-1, abs=0.01)
+
     def test_toys_scatter_as_those_of_pyhf(self):
         truth, n_toys = np.array(RICH.config.suggested_init()), 4000
         (term,) = terms_of_cost(self.cost, len(truth), False)

@@ -17,9 +17,10 @@ from limits import (
 )
 from problems import Polynomial, line
 from reference import numerical_gradient, scatter
+from scipy import stats
 
 import robustcost as rc
-from robustcost.bounds import Tree
+from robustcost.bounds import Tree, find_following, sized_at
 from robustcost.measurement import data_of
 
 X = np.linspace(0, 1, 8)
@@ -314,6 +315,13 @@ def test_the_gradient_carries_over():
     assert sharp.grad(*at) == pytest.approx(numerical_gradient(sharp, at), rel=1e-4)
 
 
+def test_the_error_of_an_integral_is_constant_within_the_fit():
+    data = rc.Measurement([1, 2], [5, 5], 0.1).shape_and_norm(1, 0.05, "prediction")
+    cost = sharpened(data, "mu", 0, mean, [4]).cost
+    # Each of the three points has a third of the shares.
+    assert [cost(4.0), cost(6.0)] == pytest.approx([(2 / 0.5) ** 2 / 3] * 2, rel=0.02)
+
+
 def test_relative_sizes_come_from_the_prediction():
     """Peelle's two points: their plain mean, where a fixed covariance gives 0.88."""
     errors = {
@@ -347,6 +355,25 @@ def test_imprecise_points_do_not_hide_bars_that_follow_y(others):
     values, bars = np.transpose([*zip(y, 0.2 * y, strict=True), *others])
     sharp = rc.sharpen(Minuit(rc.FittedCost(0 * values, values, bars, mean), 9))
     assert sharp.values["mu"] == pytest.approx(y.mean(), abs=0.05)
+
+
+@pytest.mark.parametrize(("sigmas", "is_seen"), [(1.7, False), (2.4, True)])
+def test_the_safeguard_acts_from_two_standard_errors(sigmas, is_seen):
+    offsets, rest = 0.1 * np.tile([[1, 1, -1, -1], [1, -1, 1, -1]], 10)
+    y, bars = 10 * np.exp(offsets), np.exp(sigmas / np.sqrt(38) * offsets + rest)
+    regression = stats.linregress(np.log(y), np.log(bars))
+    assert regression.slope / regression.stderr == pytest.approx(sigmas)
+    sharp = rc.sharpen(Minuit(rc.FittedCost(range(40), y, bars, mean), 9))
+    assert ("follow the measured y" in str(sharp)) == is_seen
+
+
+def test_the_safeguard_scales_by_the_first_power_at_most():
+    y, prediction = np.linspace(8, 12, 9), np.full(9, 10.0)
+    budget = data_of(rc.Measurement(range(9), y, y**2 / 100)).budget
+    (source,) = sized_at(
+        budget, y, prediction, find_following(budget, y, prediction)
+    ).sources
+    assert source.size == pytest.approx(y / 10)
 
 
 def test_the_safeguard_pools_small_terms():

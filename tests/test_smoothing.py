@@ -12,9 +12,9 @@ def cost_of_z(kind, n, **options):
     return kind(np.arange(n), np.zeros(n), 1, lambda x, z: z, **options)
 
 
-def by_formula(z, alpha):
+def by_formula(z, m, alpha):
     """The 16-norm of face, centre and bowl; without alpha for the fitted statistic."""
-    n, m, tau = len(z), np.mean(z**2), 0.03
+    n, tau = len(z), 0.03
     soft = tau * special.logsumexp(np.r_[z, -z] / tau)
     face, centre = fitted_p(n, soft), 1
     if alpha is not None:
@@ -35,7 +35,31 @@ def test_the_cost_follows_its_formula(n, alpha):
         cost = cost_of_z(rc.InvariantCost, n, alpha=alpha)
     for shift, spread in (0, 0.3), (0, 2), (1.5, 0.1), (5, 0.1), (5, 1):
         z = shift + spread * rng.normal(size=n)
-        assert cost(z) == pytest.approx(by_formula(z, alpha), rel=1e-4)
+        assert cost(z) == pytest.approx(by_formula(z, np.mean(z**2), alpha), rel=1e-4)
+
+
+@pytest.mark.parametrize("spread", [0.05, 1])
+def test_blocks_enter_with_their_equivalent_scores(spread):
+    sizes, rng = [3, 5, 8], np.random.default_rng(1)
+    scores = 2.5 + spread * rng.normal(size=3)
+    distances = stats.chi2.isf(2 * stats.norm.sf(scores), sizes)
+    z = np.repeat(np.sqrt(distances / sizes), sizes)
+    blocks = [rc.Measurement(range(n), [0] * n, covariance=np.eye(n)) for n in sizes]
+    cost = rc.InvariantCost.from_measurement(
+        rc.Measurement.join(blocks), lambda x, z: z
+    )
+    assert cost(z) == pytest.approx(by_formula(scores, np.mean(z**2), 0.5), rel=1e-4)
+
+
+def test_the_map_to_df_follows_its_tangent_below_a_tenth():
+    def mapped(value):
+        return stats.chi2(3).isf(stats.chi2(1).sf(value))
+
+    cost = cost_of_z(rc.FittedCost, 1, df=3)
+    slope = stats.chi2(1).pdf(0.1) / stats.chi2(3).pdf(mapped(0.1))
+    for value in 0, 0.05, 0.15, 0.4, 9:
+        expected = mapped(value) if value > 0.1 else mapped(0.1) + slope * (value - 0.1)
+        assert cost(np.sqrt([value])) == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -232,6 +232,13 @@ def test_toys_of_a_known_source_ignore_the_given_correlation():
     assert at_one == at_zero
 
 
+def test_toys_of_a_partly_correlated_source():
+    data, n_toys = rc.Measurement(X, Y, errors={"sys": rc.Error(1, 0.4)}), 40_000
+    sampler = Sampler(data_of(data).budget, data.y, None)
+    drawn = np.cov(sampler.draw(np.random.default_rng(1), (n_toys,)).T)
+    assert drawn == pytest.approx(0.4 + 0.6 * np.eye(5), abs=4 * np.sqrt(2 / n_toys))
+
+
 def test_toys_shift_each_point_in_the_direction_of_its_source():
     errors = {"tilt": rc.Error([-1, 2], 1), "lumi": rc.Error(0.1, 1, relative=True)}
     data, n_toys = rc.Measurement([1, 2], [-10, 30], errors=errors), 40_000

@@ -155,3 +155,7 @@ def test_points_that_are_not_gaussian():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_mahalanobis_takes_its_degrees_of_freedom():
+    assert rc.Mahalanobis(df=2).logpvalue([1, 2, 2]) == pytest.approx(-9 / 2)

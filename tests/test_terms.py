@@ -52,6 +52,12 @@ def test_templates_agree_with_pearsons_chi_square(method, n_empty):
     assert result.terms[0].largest_pull == pytest.approx(max(pulls, key=abs))
 
 
+def test_an_empty_bin_is_measured_by_its_expectation():
+    cost = ExtendedBinnedNLL([14, 0, 13], range(4), lambda edges, rate: rate * edges)
+    (term,) = goodness(cost, 9).terms
+    assert term.largest_pull == pytest.approx(-3, abs=0.01)
+
+
 def test_entries_where_none_are_expected_do_not_pass():
     shapes = [np.append(shape, 0) for shape in SHAPES]
     with pytest.warns(rc.RobustCostWarning, match=r"bins \[6\].*templates have none"):
@@ -129,6 +135,14 @@ def test_the_integral_of_a_toy_scatters_about_the_truth(relative_to):
     assert np.mean(np.abs(pulls) < 1) == pytest.approx(0.683, abs=scatter(0.683, 300))
     sized_by = toys[0].y[-1] if relative_to == "data" else X.sum()
     assert pulls[0] == pytest.approx((toys[0].y[-1] - X.sum()) / (0.05 * sized_by))
+
+
+def test_the_shape_of_a_toy_scatters_by_its_bars_whatever_its_integral():
+    data = rc.Measurement([1, 2], [5, 5], 0.1).shape_and_norm(1, 0.2)
+    cost = rc.FittedCost.from_measurement(data, lambda x, a: a + 0 * x)
+    (term,) = terms_of_cost(cost, 1, False)
+    observed = term.observed(np.array([5.0]), np.array([0.1, -0.1, 4]))
+    assert observed == pytest.approx([7.1, 6.9, 14])
 
 
 def test_relative_bars_of_a_toy_follow_its_values():
