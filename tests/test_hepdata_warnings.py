@@ -82,6 +82,11 @@ class TestMatrices:
         data = rc.read_hepdata(table, covariance=5 + 20 * np.eye(3))
         assert data.yerror == pytest.approx([5] * 3)
 
+    def test_a_total_of_the_systematic_errors_is_not_the_whole(self, write):
+        errors = {"stat": 12, "sys,a": 3, "sys,b": 4, "sys,total": 5}
+        data = rc.read_hepdata(write(table_of(errors)), covariance=169 * np.eye(3))
+        assert data.yerror == pytest.approx([13] * 3)
+
     def test_a_covariance_of_one_component_replaces_too_much(self, table):
         with pytest.warns(rc.RobustCostWarning, match="0.8 times.*'stat': "):
             rc.read_hepdata(table, covariance=1 + 15 * np.eye(3))

@@ -81,6 +81,12 @@ def test_a_shift_gives_the_power():
     ).all()
 
 
+def test_a_transform_sees_the_shifted_points():
+    """With the shift taken off again, the level is the assumed one."""
+    found = actual(rc.Naive(), 0, shift=0.8, transform=lambda z: z[:, :1] - 0.8)
+    assert (np.abs(found - LEVELS) < SCATTER).all()
+
+
 def test_a_transform_may_change_the_number_of_points():
     found = actual(rc.Naive(), 1, transform=lambda z: 2 * z[:, :1])
     expected = stats.chi2(1).sf(stats.chi2(1).isf(LEVELS) / 4)
@@ -175,6 +181,19 @@ class TestCoverage:
             assert abs(found - expected) < scatter(expected, 400)
             assert method["a"].error == pytest.approx(scatter(found, 400, sigmas=1))
             assert method["a"].median_width == pytest.approx(2 / 20**0.5, rel=1e-3)
+
+    def test_minos_covers_alike_in_any_parameter(self):
+        plain, curved = (
+            toys.coverage(LeastSquares([0], 0, 3, model), [0], 0, n_toys=30, rng=1)
+            for model in (lambda x, a: a + x, lambda x, a: np.sinh(a) + x)
+        )
+        assert curved.minos["a"].coverage == plain.minos["a"].coverage
+
+    def test_the_width_is_a_median(self):
+        """The limit cuts one interval in six short, and leaves the median alone."""
+        cost = LeastSquares([0], 0, 1, lambda x, a: a + x)
+        study = toys.coverage(cost, [0], 0, n_toys=30, rng=1, limits={"a": (-2, None)})
+        assert study.interval["a"].median_width == pytest.approx(2, rel=1e-3)
 
     def test_every_method_takes_the_level(self):
         cost = LeastSquares(X, 0, 1, lambda x, a: a + 0 * x)
