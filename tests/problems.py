@@ -4,11 +4,19 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pytest
 from iminuit import Minuit
 from numpy.polynomial.legendre import legvander
 from reference import equicorrelated
 
 import robustcost as rc
+
+
+def quick_first(n_quick, cases):
+    """The cases of a parametrised test, of which all but the first few are slow."""
+    cases = list(cases)
+    slow = (pytest.param(case, marks=pytest.mark.slow) for case in cases[n_quick:])
+    return [*cases[:n_quick], *slow]
 
 
 def line(x, a, b):

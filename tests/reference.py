@@ -26,7 +26,7 @@ def invariant_p(n, largest, smallest, alpha):
         return centre
     fitted = fitted_p(n, largest)
     low, high = mp.log(fitted), mp.mpf(0)
-    for _ in range(90):
+    while high - low > 1e-13 * max(1, -low):
         middle = (low + high) / 2
         p = mp.exp(middle)
         if fitted + (p - a) ** n / (1 - alpha + alpha * p) ** (n - 1) > p:
@@ -41,7 +41,7 @@ def chi2_p(value, df):
     if x < a:
         series = mp.hyp1f1(1, a + 1, x, maxterms=10**6)
         return 1 - x**a * mp.exp(-x - mp.loggamma(a + 1)) * series
-    with mp.workdps(30):
+    with mp.workdps(20):
         knots = [0, 1, 10, 100, 1e3, 1e4, mp.inf]
         rest = mp.quad(lambda t: mp.exp((a - 1) * mp.log1p(t / x) - t), knots)
     return x ** (a - 1) * mp.exp(-x - mp.loggamma(a)) * rest

@@ -171,8 +171,6 @@ def test_toys_keep_what_is_known():
     cost = rc.FittedCost.from_measurement(rc.Measurement.join([block, block]), line)
     with pytest.raises(ValueError, match=r"contradicts the known blocks at \[\[0, 1\]"):
         rc.toys.coverage(cost, [0, 0], np.eye(4), n_toys=20, rng=1)
-    study = rc.toys.coverage(cost, [0, 0], 1, n_toys=40, rng=1, fixed=["a"])
-    assert study.interval["b"].coverage > 0.6827 - scatter(0.6827, 40)
     (term,), n_toys = terms_of_cost(cost, 2, False), 40_000
     for between in 0, 0.5, 1:
         drawn = term.sampler(np.zeros(2), between).draw(
@@ -180,6 +178,14 @@ def test_toys_keep_what_is_known():
         )
         expected = np.kron([[1, between], [between, 1]], block.covariance)
         assert np.cov(drawn.T) == pytest.approx(expected, abs=4 * np.sqrt(2 / n_toys))
+
+
+@pytest.mark.slow
+def test_toys_of_fully_correlated_blocks_cover():
+    block = rc.Measurement([0, 1], [0, 0], covariance=[[1, 0.9], [0.9, 1]])
+    cost = rc.FittedCost.from_measurement(rc.Measurement.join([block, block]), line)
+    study = rc.toys.coverage(cost, [0, 0], 1, n_toys=200, rng=1, fixed=["a"])
+    assert study.interval["b"].coverage > 0.6827
 
 
 def test_an_asymmetric_bar_enters_a_joined_covariance_with_its_mean():

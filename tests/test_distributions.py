@@ -5,6 +5,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 import reference
+from problems import quick_first
 from scipy import integrate, optimize, stats
 
 from robustcost.distributions import bee, bee2, cee2
@@ -90,7 +91,7 @@ def test_scipy_fits_the_number_of_points(family, power):
 
 
 @pytest.mark.skipif(not hasattr(stats, "make_distribution"), reason="needs SciPy 1.15")
-@pytest.mark.parametrize("frozen", [bee(n=3), bee2(n=3), cee2([2, 5])])
+@pytest.mark.parametrize("frozen", quick_first(1, [bee2(n=3), bee(n=3), cee2([2, 5])]))
 def test_scipy_makes_random_variables(frozen):
     variable = stats.make_distribution(frozen.dist)(**frozen.kwds)
     assert variable.logccdf(9.0) == pytest.approx(frozen.logsf(9))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from iminuit.cost import LeastSquares
-from problems import NIST_MODELS, Nist, Polynomial, minos_valid, tilted
+from problems import NIST_MODELS, Nist, Polynomial, minos_valid, quick_first, tilted
 from reference import (
     equicorrelated,
     is_as_often,
@@ -71,7 +71,9 @@ def test_a_second_call_finishes_an_ill_conditioned_fit():
     assert np.mean(second) >= 0.99
 
 
-@pytest.mark.parametrize("variant", ["limits", "fixed", "df=1", "df=3", "df=N"])
+@pytest.mark.parametrize(
+    "variant", quick_first(3, ["limits", "fixed", "df=3", "df=1", "df=N"])
+)
 def test_valid_with_limits_fixed_parameters_and_without_noise(variant):
     migrad, minos = [], []
     for problem, rng in toys(2, 3, [10, 100], [2, 3], noise="df" not in variant):
@@ -115,7 +117,7 @@ def test_cost_at_the_truth_follows_a_chi_square(rho, n):
         )
 
 
-@pytest.mark.parametrize("kind", ROBUST)
+@pytest.mark.parametrize("kind", quick_first(1, ROBUST))
 def test_minos_agrees_with_a_linear_program(kind):
     compared = 0
     for problem, _ in toys(6, 2, [10, 100], [1, 2, 4]):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from iminuit.cost import ExtendedBinnedNLL, LeastSquares, NormalConstraint, UnbinnedNLL
-from problems import NIST_MODELS, Nist, Polynomial, line
+from problems import Nist, Polynomial, line, quick_first
 from reference import largest_z_for, linear_program_extremes, scatter
 from scipy import optimize, stats
 
@@ -182,7 +182,7 @@ def test_robust_terms_add_to_likelihoods_in_any_order():
 
 
 @pytest.mark.filterwarnings("ignore:the cost is lower")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", quick_first(6, range(12)))
 def test_literal_statistic_agrees_with_a_linear_program(seed):
     rng = np.random.default_rng(seed)
     n, k, df = [10, 50][seed % 2], 1 + seed % 4, [1, None, 10][seed % 3]
@@ -207,7 +207,7 @@ def test_literal_statistic_agrees_with_a_linear_program(seed):
     assert found == pytest.approx(expected, abs=1e-3 * np.ptp(expected))
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", quick_first(4, range(16)))
 def test_agrees_with_a_dense_grid_on_ridged_costs(seed):
     """Few, strongly correlated points give the invariant statistic its arms."""
     rng = np.random.default_rng(seed)
@@ -299,7 +299,9 @@ class TestEnds:
 
 
 @pytest.mark.parametrize("kind", [rc.InvariantCost, rc.FittedCost])
-@pytest.mark.parametrize("name", NIST_MODELS)
+@pytest.mark.parametrize(
+    "name", quick_first(2, ["DanWood", "Misra1a", "Chwirut2", "Kirby2", "Rat42"])
+)
 def test_nist_intervals_hold_the_certified_values(data_folder, name, kind):
     p = Nist.read(data_folder, name)
     minuit = fitted(kind(p.x, p.y, p.yerror, p.model), *p.start)

@@ -5,7 +5,7 @@ import numpy as np
 import pyhf
 import pytest
 from iminuit import Minuit
-from problems import line
+from problems import line, quick_first
 from pyhf.contrib.viz import brazil
 from pyhf.infer.intervals.upper_limits import upper_limit
 from reference import equicorrelated, scatter
@@ -233,6 +233,9 @@ def test_both_directions_find_the_same_best_fit(optimizer):
     assert held[1] == pytest.approx(minuit.fixto("mu", 2).migrad().fval, abs=2e-3)
 
 
+@pytest.mark.parametrize(
+    "optimizer", quick_first(1, ["scipy", "minuit"]), indirect=True
+)
 def test_limits_and_the_brazil_plot(optimizer):
     model, scan = (
         RobustModel(rc.FittedCost(X, Y, 0.6, proportional), SMALL),

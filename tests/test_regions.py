@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from iminuit.cost import LeastSquares
-from problems import Polynomial, line, tilted
+from problems import Polynomial, line, quick_first, tilted
 from scipy import stats
 
 import robustcost as rc
@@ -37,7 +37,7 @@ def test_least_squares_gives_its_ellipse_with_a_third_parameter_profiled():
 
 @pytest.mark.parametrize("smooth", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("x", [[0, 1e3], [-1, 1], [0.3, 1]])
-@pytest.mark.parametrize("cl", [0.38, 0.6827])
+@pytest.mark.parametrize("cl", quick_first(1, [0.38, 0.6827]))
 def test_crosses_at_any_angle(x, cl, smooth):
     cost = rc.InvariantCost(x, [0, 0], 1, line, smooth=smooth, alpha=2 / 3)
     region = rc.region(Minuit(cost, 0.1, 0).migrad(), "a", "b", cl)
@@ -151,7 +151,9 @@ def residuals(function, start, limits=None):
     [
         (lambda a, b: [100 * (a**2 + b**2 - 2)], None, 2),
         (lambda a, b: [1 - a, 1000 * (b - a**2)], None, 1),
-        (lambda a, b: [1 - b, 1000 * (a - b**2)], None, 1),
+        pytest.param(
+            lambda a, b: [1 - b, 1000 * (a - b**2)], None, 1, marks=pytest.mark.slow
+        ),
         (lambda a, b: [20 * np.sin(a - 1), 20 * np.sin(a - b)], [(-3, 6)] * 2, 9),
     ],
     ids=["ring", "valley", "valley on its side", "islands"],

@@ -114,7 +114,7 @@ def test_leading_axes_order_and_signs(stat, n):
     values = stat(z)
     assert values.shape == stat.pvalue(z).shape == (3, 1500)
     assert values[2, -1] == pytest.approx(stat(z[2, -1].tolist()), rel=1e-12)
-    assert stat(-rng.permuted(z, axis=-1)) == pytest.approx(values, rel=1e-12)
+    np.testing.assert_allclose(stat(-rng.permuted(z, axis=-1)), values, 1e-12, 1e-12)
     assert isinstance(stat(z[0, 0]), float)
     np.testing.assert_array_equal(z, before)
 

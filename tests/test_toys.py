@@ -237,7 +237,8 @@ class TestCoverage:
     def test_progress_counts_toys_and_not_their_scans(self, capsys, monkeypatch):
         monkeypatch.setattr(_progress, "_QUIET_SECONDS", 0)
         monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-        toys.coverage(rc.FittedCost(X, X, 1, line), [0, 1], 0, n_toys=10, rng=1)
+        cost = rc.FittedCost(X, X, 1, line)
+        toys.coverage(cost, [0, 1], 0, n_toys=10, rng=1, fixed="b")
         shown = capsys.readouterr().err
         assert "toys" in shown
         assert "interval" not in shown
