@@ -106,6 +106,8 @@ def test_a_ratio_of_two_numbers_near_zero_can_be_anything():
     ("values", "function", "expected", "flags"),
     [
         ((0, 0), lambda a: 100**a, (0.01, 100), (False, False)),
+        ((0, 0), lambda a: 1e12**a, (1e-12, 1e12), (False, False)),
+        ((0.95, 0), lambda a: a**-2, (1.95**-2, np.inf), (False, False)),
         ((0.5, 0), lambda a: a**2, (0, 2.25), (True, False)),
         ((0, 0), lambda a: a**2, (0, 1), (True, False)),
         ((0, 0), lambda a, b: a * b, (-0.5, 0.5), (False, False)),
@@ -119,6 +121,7 @@ def test_curved_and_bounded_functions(values, function, expected, flags):
     result = rc.interval(pair(*values), function, 1)
     assert ends(result) == pytest.approx(expected, rel=3e-3, abs=1e-3 * (0 in expected))
     assert (result.at_lower_limit, result.at_upper_limit) == flags
+    assert not result.has_gaps
 
 
 def test_a_limit_of_a_parameter_limits_the_function():

@@ -123,7 +123,9 @@ def _carry_on(end: End, sign: int) -> Piece | None:
         return None
     if end.cause != "crossing":
         reach = max(abs(end.position - scan.start), 1e-3 * scan.first_step)
-        point = scan.at(scan.within_limits(end.position + 1e-3 * sign * reach))
+        # The walk's points outside may lie on another branch, and must guide nothing.
+        afresh = scan.starting_at(point) if end.cause == "jump" else scan
+        point = afresh.at(scan.within_limits(end.position + 1e-3 * sign * reach))
     point = scan.improved(point)
     has_moved = sign * (scan.position(point) - end.position) > 1e-6 * scan.first_step
     if not _is_well_inside(scan, point) or not (has_moved or end.cause == "crossing"):

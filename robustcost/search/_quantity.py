@@ -77,7 +77,8 @@ class QuantityScan(Scan):
     def seeds(self) -> list[Point]:
         places = [point.x for point in self.landscape.minima]
         if not self.surface.is_linear:
-            places += [*self._probes[0], *self._probes[1]]
+            best = self.landscape.best.x
+            places += list(best + 0.9 * (np.vstack(self._probes) - best))
         return [p for p in map(self.surface.at, places) if self.miss(p) < -0.01]
 
     def _aim(self) -> None:

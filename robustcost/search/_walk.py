@@ -7,8 +7,8 @@ from robustcost.search._scan import Scan
 from robustcost.search._surface import Point
 
 _TOLERANCE = 3e-4
-_HORIZON = 1e6
-_STEPS, _NEAR_MISSES = 200, 3
+_HORIZON, _DECADES = 1e6, 50
+_STEPS, _NEAR_MISSES, _BISECTIONS = 200, 3, 30
 _INSIDES_BEFORE_DOUBT = 4
 
 
@@ -59,11 +59,11 @@ class Walk:
                     position = self._position(target if is_near else reach)
                     return End(position, "crossing", point, scan)
             if self._has_stalled(point, wanted):
-                return End(scan.position(point), "limit", point, scan)
+                return self._straight_on(point)
 
             self._record(point)
             if self._outside is None:
-                if self._is_endless(previous, point, target):
+                if self._is_endless(previous, point):
                     return End(self._limit, "endless", point, scan)
                 target = min(
                     max(target, (1 + _TOLERANCE) * reach), (2 + step / 2) * reach
@@ -110,13 +110,32 @@ class Walk:
         is_inside = self._scan.miss(point) < -self._tolerance
         return self._scan.has_fallen_short and is_short and is_inside
 
-    def _is_endless(self, previous: Point, point: Point, target: float) -> bool:
+    def _straight_on(self, stalled: Point) -> End:
+        """Tell the last value of a quantity from a flat stretch, such as of exp."""
+        scan, low, high, last = self._scan, 1.0, math.inf, stalled
+        way = stalled.x - scan.origin.x
+        for _ in range(_BISECTIONS):
+            length = min(2 * low, (low + high) / 2)
+            point = scan.surface.at(scan.origin.x + length * way)
+            if scan.miss(point) > 0:
+                high = length
+            elif self._reach(point) >= self._reach(last):
+                low, last = length, point
+            else:
+                break
+            if high - low < 1e-5 * low and self._reach(last) > self._reach(stalled):
+                return End(scan.position(last), "crossing", last, scan)
+        return End(scan.position(last), "limit", last, scan)
+
+    def _is_endless(self, previous: Point, point: Point) -> bool:
         """Tell whether the profile has levelled off, very far away."""
-        scan, reach = self._scan, self._reach(point)
-        rise = scan.landscape.rise
-        is_far = reach > _HORIZON * scan.first_step
-        is_level = target > 3 * reach and rise(point) <= 1.5 * rise(previous) + 1e-9
-        return is_far and is_level and math.isinf(self._limit)
+        scan, reach, before = self._scan, self._reach(point), self._reach(previous)
+        is_far = reach > before > _HORIZON * scan.first_step
+        if not (is_far and math.isinf(self._limit)):
+            return False
+        # One that rises like a logarithm still gets there.
+        slope = (scan.miss(point) - scan.miss(previous)) / math.log10(reach / before)
+        return scan.miss(point) + _DECADES * slope < 0
 
     def _has_closed(self, outside: Point) -> bool:
         """Tell whether the cost jumps here, since the bracket has next to no width."""
