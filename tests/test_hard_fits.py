@@ -324,3 +324,22 @@ def test_every_function_gives_the_same_warning(function, model, message):
         warnings.simplefilter("always")
         FUNCTIONS[function](minuit)
     assert sum(message in str(warning.message) for warning in caught) == 1
+    assert not any("more structure" in str(warning.message) for warning in caught)
+
+
+def test_noise_does_not_shatter_a_region():
+    rng, x = np.random.default_rng(0), np.linspace(1, 5, 10)
+    cost = LeastSquares(x, x, 0.1, lambda x, a, b: a + b * x + rng.normal(0, 0.02, 10))
+    with pytest.warns(rc.RobustCostWarning, match="noisy"):
+        assert len(rc.region(fitted(cost, (0, 1)), "a", "b").outlines) == 1
+
+
+@pytest.mark.slow
+def test_a_thin_figure_of_eight_is_not_cut():
+    def model(x, a, b, c):
+        return (a**2 + b**2) ** 2 - 4 * (a**2 - b**2) + c * (x - 2.5)
+
+    minuit = fitted(LeastSquares(np.arange(6), np.zeros(6), 0.1, model), (0.9, 0.7, 0))
+    region = rc.region(minuit, "a", "b", 2)
+    assert len(region.outlines) == 3
+    assert region.contains([-2, 0, 2], 0).all()

@@ -15,7 +15,7 @@ from robustcost.search._scan import ParameterScan
 from robustcost.search._surface import Point
 
 _PADDING = 0.04
-_TOLERANCE = 0.02
+_TOLERANCE, _SPECK = 0.02, 0.01
 _MOST_EMPTY_BOXES = 36
 _TESTS, _ATTEMPTS = 12, 4
 # The first raster, and the most nodes, with and without a minimisation at each.
@@ -40,10 +40,18 @@ def find_outlines(scans: list[ParameterScan], pieces: list[list[Piece]]) -> list
         if (box.high > box.low).all() and (own or len(sides) <= _MOST_EMPTY_BOXES):
             curves += _in_box(scans, box, own, _within(box, pair, on_edge))
     if curves and any(map(_overshoots, pieces, np.vstack(curves).T)):
-        names = ", ".join(scan.name for scan in scans)
-        landscape.doubts.append(Doubt("exhausted", names))
+        _note_doubt(scans)
     # A region without area, as where limits leave only a point.
     return curves or [np.tile(landscape.best.x[pair], (4, 1))]
+
+
+def _note_doubt(scans: list[ParameterScan]) -> None:
+    """Blame the budget, unless a fault of the model explains a ragged outline."""
+    landscape = scans[0].landscape
+    doubts = landscape.doubts + landscape.surface.noise_doubts()
+    if not any(doubt.kind in ("noisy", "undefined") for doubt in doubts):
+        names = ", ".join(scan.name for scan in scans)
+        landscape.doubts.append(Doubt("exhausted", names))
 
 
 def _overshoots(pieces: list[Piece], values: Array) -> bool:
@@ -87,15 +95,14 @@ def _in_box(
     known = np.array([point.x[pair] for point in seeds])
     for scan in scans if inside else ():
         for strip in strips(scan.starting_at(inside[0]), box, pair, known):
-            outlines = _on_chart(scans, strip, inside, seeds, (_CELLS, _CELLS))
+            outlines, is_sound = _on_chart(scans, strip, inside, seeds, [_CELLS] * 2)
             corners = np.vstack([np.empty((0, 2)), *outlines])
             on_side = corners[np.isin(corners[:, 1 - strip.axis], (0, 1))]
             # Beyond its box, a strip repeats what lies on the box's edge.
-            if (
-                not (abs(box.to_square(strip.to_plane(on_side)) - 0.5) < 0.5)
-                .all(1)
-                .any()
-            ):
+            is_in_box = abs(box.to_square(strip.to_plane(on_side)) - 0.5) < 0.5
+            if not is_in_box.all(axis=1).any():
+                if not is_sound:
+                    _note_doubt(scans)
                 return [np.clip(strip.to_plane(c), box.low, box.high) for c in outlines]
     is_cheap = landscape.free.sum() == 2
     cells = [_CELLS_IF_CHEAP if is_cheap else _CELLS] * 2
@@ -104,7 +111,9 @@ def _in_box(
         cells[axis] = int(
             np.clip(2 ** math.ceil(math.log2(n_nodes + 1)), cells[axis], 256)
         )
-    outlines = _on_chart(scans, box, inside, seeds, (cells[0], cells[1]))
+    outlines, is_sound = _on_chart(scans, box, inside, seeds, cells)
+    if not is_sound:
+        _note_doubt(scans)
     return [box.to_plane(curve) for curve in outlines]
 
 
@@ -113,9 +122,9 @@ def _on_chart(
     chart: Chart,
     inside: list[Point],
     seeds: list[Point],
-    cells: tuple[int, int],
-) -> list[Array]:
-    """Return outlines in the unit square, drawn anew while tests find them wrong."""
+    cells: list[int],
+) -> tuple[list[Array], bool]:
+    """Return outlines in the unit square, and whether they have passed all tests."""
     landscape, pair = scans[0].landscape, [scan.index for scan in scans]
     plane = Plane(landscape, pair, chart, seeds)
     places = chart.to_square(np.array([p.x[pair] for p in inside]).reshape(-1, 2))
@@ -125,7 +134,7 @@ def _on_chart(
     for attempt in range(_ATTEMPTS):
         seemed_linear = landscape.surface.n_linear
         roots, is_complete = raster(plane, cells, places, tolerance, budget)
-        outlines, n_slivers = _contours(roots, places)
+        outlines, n_slivers = _contours(roots, places, landscape.surface.noise > 0)
         if landscape.surface.n_linear < seemed_linear:
             continue
         if not (outlines and plane.moving.any()):
@@ -140,13 +149,10 @@ def _on_chart(
     is_shown = encloses(outlines, *np.clip(places, 1e-9, 1 - 1e-9).T)
     is_deep = np.array([scans[0].miss(point) < -0.05 for point in inside], dtype=bool)
     is_torn = n_slivers > 3 and not landscape.surface.noise
-    if not is_complete or is_torn or (is_deep & ~is_shown).any():
-        names = ", ".join(scan.name for scan in scans)
-        landscape.doubts.append(Doubt("exhausted", names))
-    return outlines
+    return outlines, is_complete and not is_torn and bool(is_shown[is_deep].all())
 
 
-def _contours(roots: Array, inside: Array) -> tuple[list[Array], int]:
+def _contours(roots: Array, inside: Array, is_noisy: bool) -> tuple[list[Array], int]:
     """Return where a raster crosses 1, and how many specks were left out."""
     # Imported here because few programs need it.
     import contourpy
@@ -154,10 +160,15 @@ def _contours(roots: Array, inside: Array) -> tuple[list[Array], int]:
     x, y = [np.linspace(0, 1, n) for n in roots.shape]
     generator = contourpy.contour_generator(x, y, roots.T, fill_type="OuterOffset")
     outlines, n_slivers = [], 0
+
+    def is_large(curve: Array) -> bool:
+        # Noise scatters specks along the true outline.
+        return len(curve) > 12 and np.ptp(curve, axis=0).prod() > _SPECK * is_noisy
+
     for corners, offsets in zip(*generator.filled(-1, 1), strict=True):
         curves = np.split(corners, offsets[1:-1])
-        if len(curves[0]) > 12 or encloses(curves, *inside.T).any():
-            outlines += [curves[0], *(hole for hole in curves[1:] if len(hole) > 12)]
+        if is_large(curves[0]) or encloses(curves, *inside.T).any():
+            outlines += [curves[0], *filter(is_large, curves[1:])]
         else:
             n_slivers += 1
     return outlines, n_slivers

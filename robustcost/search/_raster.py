@@ -18,11 +18,14 @@ _HIGHEST = 1e8
 _FEWEST_CELLS, _MOST_CELLS = 128, 2048**2
 # The change of the root from node to node at which a straight outline is good enough.
 _SMOOTH = 0.3
+# A value below this is near the level, and an error above it a surprise.
+_NEARLY = 4
+_AROUND = np.argwhere(np.ones((3, 3))) - 1
 
 
 def raster(
     evaluate: Callable[[Array], Array],
-    shape: tuple[int, int],
+    shape: list[int],
     inside: Array,
     tolerance: float,
     budget: int,
@@ -37,12 +40,18 @@ def raster(
 
     def fill(wanted: Flags) -> Array:
         """Evaluate nodes, and return how far off they were."""
-        wanted = wanted & ~is_exact
-        errors = np.zeros(values.shape)
-        places = np.argwhere(wanted) / (np.array(values.shape) - 1)
-        found = np.minimum(evaluate(places), _HIGHEST)
-        errors[wanted] = np.abs(found - values[wanted])
-        values[wanted], is_exact[wanted] = found, True
+        errors, last = np.zeros(values.shape), np.array(values.shape) - 1
+        nodes = np.argwhere(wanted & ~is_exact)
+        for _ in range(last.sum()):
+            found = np.minimum(evaluate(nodes / last), _HIGHEST)
+            errors[*nodes.T] = np.abs(found - values[*nodes.T])
+            values[*nodes.T], is_exact[*nodes.T] = found, True
+            # A valley that the coarser raster has missed is followed to its end.
+            missed = nodes[(found < _NEARLY) & (errors[*nodes.T] > _NEARLY)]
+            nodes = (missed[:, None] + _AROUND).reshape(-1, 2).clip(0, last)
+            nodes = np.unique(nodes[~is_exact[*nodes.T]], axis=0)
+            if not len(nodes):
+                break
         return errors
 
     fill(~is_exact)
@@ -69,7 +78,9 @@ def raster(
         is_exact[::2, ::2] = coarse
         wanted = _over(np.logical_or, np.pad(_doubled(is_open), 1), 2)
         errors = _over(np.maximum, fill(wanted), 3)[::2, ::2]
-        is_settled = _doubled(np.where(is_open, errors < tolerance, is_settled))
+        is_settled = _doubled(
+            np.where(is_open, errors < tolerance, is_settled & (errors < _NEARLY))
+        )
 
 
 def _over(combine: np.ufunc, nodes: NDArray[Any], size: int) -> NDArray[Any]:
