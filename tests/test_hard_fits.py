@@ -198,6 +198,11 @@ class TestNearlyDegenerate:
         right = rc.interval(fit(0), "b")
         assert_ends(rc.interval(fit(2.46e6), "b"), (right.lower, right.upper))
 
+    def test_terms_that_cancel_to_their_last_digits_are_reported(self):
+        cost = LeastSquares(self.t, self.noise, 1, lambda x, a, b: (a - 1e15) + b * x)
+        with pytest.warns(rc.RobustCostWarning, match="terms that cancel"):
+            rc.interval(fitted(cost, (1e15, 0)), "a")
+
     def test_a_region_as_thin_as_a_line(self):
         minuit = fitted(LeastSquares(self.t + 1e6, 0 * self.t, 1, line), (0, 0))
         region = rc.region(minuit, "a", "b", 1)

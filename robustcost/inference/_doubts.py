@@ -13,7 +13,8 @@ _MESSAGES = {
     "noisy": (
         "the model is noisy: rounding or random numbers move the fit by about "
         "{value:.1g} standard deviations, so the result may be inaccurate. Compute "
-        "the model in double precision, with tight tolerances and a fixed seed."
+        "the model in double precision, with tight tolerances, a fixed seed and no "
+        "large terms that cancel."
     ),
     "undefined": (
         "the cost is not defined beyond {name}={value:.6g}, which the result depends "

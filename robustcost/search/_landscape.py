@@ -147,7 +147,7 @@ def explore(
 def _doubts(landscape: Landscape, first: Point) -> list[Doubt]:
     best, surface = landscape.best, landscape.surface
     doubts = landscape.doubts + landscape.box.doubts
-    doubts += surface.noise_doubts()
+    doubts += surface.noise_doubts(best)
     if (gain := first.value - best.value) > _FAR_DEEPER + 6 * surface.noise:
         pairs = zip(surface.problem.names, best.x, strict=True)
         place = ", ".join(f"{name}={value:.6g}" for name, value in pairs)

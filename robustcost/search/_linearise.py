@@ -39,5 +39,5 @@ def linearise(problem: Problem, x: Array | None = None) -> Linearisation:
             else:
                 jacobians.append(part.jacobian.at(x, state, free))
                 roots.append(None)
-        doubts = (*surface.noise_doubts(), *surface.edges(point, free, reach=1))
+        doubts = (*surface.noise_doubts(point), *surface.edges(point, free, reach=1))
     return Linearisation(tuple(jacobians), tuple(roots), doubts)

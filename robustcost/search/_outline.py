@@ -48,7 +48,7 @@ def find_outlines(scans: list[ParameterScan], pieces: list[list[Piece]]) -> list
 def _note_doubt(scans: list[ParameterScan]) -> None:
     """Blame the budget, unless a fault of the model explains a ragged outline."""
     landscape = scans[0].landscape
-    doubts = landscape.doubts + landscape.surface.noise_doubts()
+    doubts = landscape.doubts + landscape.surface.noise_doubts(landscape.best)
     if not any(doubt.kind in ("noisy", "undefined") for doubt in doubts):
         names = ", ".join(scan.name for scan in scans)
         landscape.doubts.append(Doubt("exhausted", names))

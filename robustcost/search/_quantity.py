@@ -78,7 +78,7 @@ class QuantityScan(Scan):
         places = [point.x for point in self.landscape.minima]
         if not self.surface.is_linear:
             best = self.landscape.best.x
-            places += list(best + 0.9 * (np.vstack(self._probes) - best))
+            places += list(best + 0.9 * (self._probes.reshape(-1, len(best)) - best))
         return [p for p in map(self.surface.at, places) if self.miss(p) < -0.01]
 
     def _aim(self) -> None:
@@ -146,7 +146,7 @@ class QuantityScan(Scan):
         reach = self.position(near) - self._centre[self._entry]
         slope = 2 * self.landscape.rise(near) / reach if abs(reach) > give else 0
         point, left, is_challenged = near, distance, False
-        for _ in range(_TIGHTENINGS):
+        for attempt in range(_TIGHTENINGS):
             # The spring must be stretched to hold against the slope of the profile.
             target = position + slope * give**2 / 2
             pulled = self._pulled(target, give)
@@ -160,7 +160,9 @@ class QuantityScan(Scan):
                 is_challenged = True
             slope = 2 * (target - self.position(point)) / give**2
             before, left = left, abs(position - self.position(point))
-            if left <= tolerance * distance or (left > 0.999 * before and give < left):
+            # The first slope is a guess, which may be far off in another valley.
+            is_futile = attempt > 0 and left > 0.999 * before and give < left
+            if left <= tolerance * distance or is_futile:
                 break
             give *= 0.3 if left > 0.1 * before else 1
         self._slope, self.has_fallen_short = slope, left > 0.9 * distance

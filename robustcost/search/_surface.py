@@ -165,9 +165,13 @@ class Surface:
         """Return any edge of the model that a local minimum may be stuck on."""
         return self.edges(point, moving, 0.01) if self._undefined_at else []
 
-    def noise_doubts(self) -> list[Doubt]:
-        is_noisy = self.noise > _NOISE_WORTH_A_DOUBT
-        return [Doubt("noisy", value=self.noise / 2)] if is_noisy else []
+    def noise_doubts(self, point: Point) -> list[Doubt]:
+        """Return a doubt if the model, or the last digit of a parameter, is coarse."""
+        noise, free = self.noise, self.problem.free
+        if free.any():
+            digits = np.spacing(np.abs(point.x[free])) / self.scales(point, free)[free]
+            noise = max(noise, float(digits.max()))
+        return [Doubt("noisy", value=noise / 2)] * (noise > _NOISE_WORTH_A_DOUBT)
 
     def edges(self, point: Point, moving: Flags, reach: float) -> list[Doubt]:
         """Return where the model ends, within `reach` standard deviations."""
