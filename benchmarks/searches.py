@@ -83,13 +83,14 @@ def intervals():
 
 
 def regions():
-    for is_limited in False, True:
-        minuit, model, _ = fit(peak, LeastSquares, is_limited)
-        theirs = model.effort(minuit.mncontour, "height", "width")
-        for kind in KINDS:
-            minuit, model, label = fit(peak, kind, is_limited)
-            ours = model.effort(rc.region, minuit, "height", "width")
-            report(f"region: {label}", ours, "mncontour of least squares", theirs)
+    for function, pair in (line, ("a", "b")), (peak, ("height", "width")):
+        for is_limited in False, True:
+            minuit, model, _ = fit(function, LeastSquares, is_limited)
+            theirs = model.effort(minuit.mncontour, *pair)
+            for kind in KINDS:
+                minuit, model, label = fit(function, kind, is_limited)
+                ours = model.effort(rc.region, minuit, *pair)
+                report(f"region: {label}", ours, "mncontour of least squares", theirs)
 
 
 def bands():
