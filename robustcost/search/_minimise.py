@@ -2,7 +2,7 @@
 
 This is BFGS with a weak Wolfe line search, which also converges on the kinks of
 ``smooth=False`` and backs away from poles. The strong conditions of scipy's line
-searches cannot be met there, and MIGRAD gives up.
+searches cannot be met there, MIGRAD gives up, and SLSQP takes more calls and time.
 """
 
 import math
