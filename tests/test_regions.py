@@ -19,8 +19,8 @@ def assert_matches_the_cost(region, cost, minimum, n=1500):
     )
     inside = region.contains(*places.T)
     assert inside.any()
-    assert inside[sigmas < 0.97].all()
-    assert not inside[sigmas > 1.03].any()
+    assert inside[sigmas < 0.99].all()
+    assert not inside[sigmas > 1.01].any()
 
 
 def test_least_squares_gives_its_ellipse_with_a_third_parameter_profiled():
@@ -33,6 +33,14 @@ def test_least_squares_gives_its_ellipse_with_a_third_parameter_profiled():
     offsets = outline - region.best
     distances = np.einsum("ij,jk,ik->i", offsets, np.linalg.inv(covariance), offsets)
     assert distances == pytest.approx(region.threshold, rel=5e-3)
+    # Between its corners too, the outline is right to 0.5% of the diameter.
+    angles = np.linspace(0, 2 * np.pi, 1000)
+    rim = np.linalg.cholesky(region.threshold * covariance) @ [
+        np.cos(angles),
+        np.sin(angles),
+    ]
+    assert region.contains(*(region.best + 0.99 * rim.T).T).all()
+    assert not region.contains(*(region.best + 1.01 * rim.T).T).any()
 
 
 @pytest.mark.parametrize("smooth", [True, pytest.param(False, marks=pytest.mark.slow)])

@@ -42,7 +42,7 @@ def sharpened(data, target="b", focus=None, model=line, start=(0, 1)):
 def assert_near(data, known=None, unknown=(), jacobian=J):
     """The slope's error covers its own estimator, and approaches the limit."""
     best = convex_limit(jacobian, SLOPE, known, unknown)
-    for focus, most in (None, 1.25), (1, 1.02):
+    for focus, most in (None, 1.25), (1, 1.01):
         sharp = sharpened(data, focus=focus)
         error, weights = sharp.errors["b"], weights_of(sharp, 1)
         assert weights @ jacobian == pytest.approx(SLOPE, abs=2e-3)
@@ -58,7 +58,7 @@ def test_bars_come_near_the_linear_program(seed):
     bars, index = np.exp(rng.choice([0, 0.3, 1]) * rng.normal(size=n)), seed % p
     cost = rc.FittedCost(range(n), np.zeros(n), bars, lambda x, c: basis @ c)
     best, _ = limit(basis, bars, np.eye(p)[index])
-    for focus, most in (None, 1.25), (1, 1.02):
+    for focus, most in (None, 1.25), (1, 1.01):
         sharp = rc.sharpen(Minuit(cost, np.ones(p)), int(index), focus)
         assert 0.999 * best < sharp.errors[int(index)] < most * best
 
@@ -492,7 +492,7 @@ def test_the_hubble_constant(data_folder):
         return h0 * np.sqrt(matter * (1 + z) ** 3 + 1 - matter)
 
     minuit = Minuit(rc.InvariantCost(z, rate, bars, flat), 70, 0.3)
-    for focus, most in (None, 1.25), (1, 1.02):
+    for focus, most in (None, 1.25), (1, 1.01):
         sharp = rc.sharpen(minuit, "h0", focus)
         at = np.array(sharp.values)
         slopes = np.array(numerical_gradient(lambda *p: flat(z, *p), at)).T

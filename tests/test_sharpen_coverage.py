@@ -111,6 +111,18 @@ def test_coverage_reports_the_sharpened_interval():
     assert repr(study).count("sharpened") == 2
 
 
+@pytest.mark.parametrize(("size", "at_95"), [(0.1, 0.94), (0.2, 0.92)])
+def test_a_large_normalisation_error_covers_as_the_manual_says(size, at_95):
+    errors = {"norm": rc.Error(size, 1, relative=True)}
+    cost = robust(rc.Measurement([0], [1], errors=errors), lambda x, mu: mu + 0 * x)
+    sharp = rc.sharpen(Minuit(cost, 1))
+    for cl, expected in (0.6827, 0.6827), (0.95, at_95):
+        # The ends scale with y, so they hold a truth of 1 for y between their inverses.
+        found, y = rc.interval(sharp, "mu", cl), stats.norm(1, size)
+        covered = y.cdf(1 / found.lower) - y.cdf(1 / found.upper)
+        assert covered == pytest.approx(expected, abs=0.01)
+
+
 def assert_covers(pulls, most=1.0):
     for sigmas, level in LEVELS.items():
         found = np.mean(np.abs(pulls) < sigmas)
