@@ -1,5 +1,7 @@
 """Independent references: mpmath, binomial errors and linear programs."""
 
+import functools
+
 import mpmath as mp
 import numpy as np
 from scipy import optimize, special, stats
@@ -16,7 +18,7 @@ def fitted_p(n, largest):
 
 
 def invariant_p(n, largest, smallest, alpha):
-    """The paper's definition, with the face solved by bisection in ln p."""
+    """The paper's definition."""
     a, b, alpha = normal_p(largest), normal_p(smallest), mp.mpf(alpha)
     if n == 1:
         return a
@@ -24,7 +26,13 @@ def invariant_p(n, largest, smallest, alpha):
     d = 1 - a
     if alpha == 1 or d == 0 or n - alpha * d * n + alpha * d <= d ** (1 - n):
         return centre
-    fitted = fitted_p(n, largest)
+    return min(centre, face_p(n, largest, alpha))
+
+
+@functools.cache
+def face_p(n, largest, alpha):
+    """The root of the face's equation, by bisection in ln p."""
+    a, fitted = normal_p(largest), fitted_p(n, largest)
     low, high = mp.log(fitted), mp.mpf(0)
     while high - low > 1e-13 * max(1, -low):
         middle = (low + high) / 2
@@ -33,7 +41,7 @@ def invariant_p(n, largest, smallest, alpha):
             low = middle
         else:
             high = middle
-    return min(centre, mp.exp(low))
+    return mp.exp(low)
 
 
 def chi2_p(value, df):

@@ -8,7 +8,7 @@ import pytest
 from iminuit import Minuit
 from iminuit.cost import LeastSquares, NormalConstraint
 from iminuit.util import describe
-from problems import line
+from problems import line, quick_first
 from reference import equicorrelated, numerical_gradient
 
 import robustcost as rc
@@ -199,7 +199,7 @@ class TestRobust:
             expected = numerical_gradient(cost, args)
             assert cost.grad(*args) == pytest.approx(expected, rel=1e-3, abs=1e-4)
 
-    @pytest.mark.parametrize("n", [2, 10, 100, 1000])
+    @pytest.mark.parametrize("n", quick_first(1, [10, 2, 100, 1000]))
     def test_smoothing_stays_close_to_the_statistic(self, kind, n):
         rng = np.random.default_rng(n)
         compared = 0

@@ -31,7 +31,7 @@ def toys(seed, rounds, sizes, terms, **options):
         yield Polynomial.draw(rng, n, k, rho, **next(scales), **options), rng
 
 
-@pytest.mark.parametrize("kind", ROBUST)
+@pytest.mark.parametrize("kind", quick_first(1, ROBUST))
 @pytest.mark.parametrize(
     ("rounds", "sizes", "terms"),
     [
@@ -144,7 +144,7 @@ def test_mnprofile_and_mncontour():
     assert len(minuit.mncontour("c0", "c1", size=20)) == 21
 
 
-@pytest.mark.parametrize("kind", ROBUST)
+@pytest.mark.parametrize("kind", quick_first(1, ROBUST))
 @pytest.mark.parametrize("beam", ["nu", "antinu"])
 def test_miniboone(data_folder, kind, beam):
     data, predictions = neutrino_files.miniboone(data_folder / "neutrino", beam)

@@ -96,6 +96,11 @@ def optimizer(request):
     pyhf.set_backend("numpy", request.param)
 
 
+minuit_is_slow = pytest.mark.parametrize(
+    "optimizer", quick_first(1, ["scipy", "minuit"]), indirect=True
+)
+
+
 class TestHistFactoryCost:
     cost = HistFactoryCost(RICH, RICH_DATA)
 
@@ -187,6 +192,7 @@ class TestHistFactoryCost:
             self.cost.minuit(self.cost + outside())
 
 
+@minuit_is_slow
 def test_without_a_robust_term_it_is_pyhf(optimizer):
     model = RobustModel([], RICH)
     results = [
@@ -233,9 +239,7 @@ def test_both_directions_find_the_same_best_fit(optimizer):
     assert held[1] == pytest.approx(minuit.fixto("mu", 2).migrad().fval, abs=2e-3)
 
 
-@pytest.mark.parametrize(
-    "optimizer", quick_first(1, ["scipy", "minuit"]), indirect=True
-)
+@minuit_is_slow
 def test_limits_and_the_brazil_plot(optimizer):
     model, scan = (
         RobustModel(rc.FittedCost(X, Y, 0.6, proportional), SMALL),
