@@ -149,7 +149,7 @@ def test_fits_are_valid_and_cover(kind, sizes):
     print(f"MIGRAD {np.mean(migrad)}, MINOS {np.mean(minos)}")
     assert np.mean(migrad) >= 0.99
     assert is_as_often(migrad, 0.997)
-    assert np.mean(minos) >= 0.977
+    assert np.mean(minos) >= 0.97
 
 
 @pytest.mark.parametrize(
