@@ -7,6 +7,7 @@ validation:
   anchors: warn
   omitted_files: warn
 exclude_docs: "*.py"
+extra_css: [style.css]
 hooks: [docs/hooks.py]
 markdown_extensions:
   - pymdownx.arithmatex:
