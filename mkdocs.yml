@@ -20,6 +20,7 @@ nav:
   - intervals.md
   - searches.md
   - reports.md
+  - plots.md
   - data.md
   - hepdata.md
   - pyhf.md

@@ -22,7 +22,7 @@ from robustcost.cost._iminuit import (
     takes_one_array,
 )
 from robustcost.cost._mahalanobis import MahalanobisCost
-from robustcost.cost._model import needs_array
+from robustcost.cost._model import needs_array, predicted
 from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost
 from robustcost.cost._sharing import SharingCost, merged
 from robustcost.cost._sums import Range, limits_of, overlap, parameters_of, summands
@@ -54,6 +54,7 @@ __all__ = [
     "overwrite_errors",
     "own_values",
     "parameters_of",
+    "predicted",
     "quiet_value",
     "summands",
     "takes_one_array",

@@ -1,7 +1,8 @@
 """Intervals, profiles, regions and goodness of fit of a fitted Minuit."""
 
 from robustcost.inference._aiming import Aim, least_favourable
-from robustcost.inference._band import Band, band
+from robustcost.inference._band import Band, band, band_of
+from robustcost.inference._derived import Quantity
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import GoodnessOfFit, TermFit, goodness_of_fit
 from robustcost.inference._interval import Interval, interval
@@ -27,6 +28,7 @@ __all__ = [
     "GoodnessOfFit",
     "Interval",
     "Profile",
+    "Quantity",
     "Region",
     "Report",
     "Sharpened",
@@ -34,6 +36,7 @@ __all__ = [
     "WorstCaseError",
     "WorstCaseErrors",
     "band",
+    "band_of",
     "goodness_of_fit",
     "interval",
     "least_favourable",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from robustcost._checks import listed, read_only, real_array
 from robustcost._display import Table, Tabular
 from robustcost._typing import Array
-from robustcost.inference._derived import bind
+from robustcost.inference._derived import Quantity, bind
 from robustcost.inference._fit import Fit
 from robustcost.inference._interval import describe_level, digits_for
 from robustcost.inference._searching import Search, run
@@ -102,6 +102,18 @@ def band(
     quantity = bind(fit, model, places.copy())
     with np.errstate(all="ignore"):
         _check_curve(quantity.evaluate(fit.values), places, quantity.name)
+    return band_of(fit, quantity, places, cl, wilks, search)
+
+
+def band_of(
+    fit: Fit,
+    quantity: Quantity,
+    places: Array,
+    cl: float,
+    wilks: bool = False,
+    search: Search = "global",
+) -> Band:
+    """Return the band of a quantity that has a finite value for each place."""
     threshold = threshold_for(fit, [quantity], cl, wilks)
     # Each point starts from the one before, which should be its neighbour.
     order = np.lexsort(np.atleast_2d(places)[::-1])

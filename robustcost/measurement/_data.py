@@ -44,6 +44,8 @@ class Data:
     units: Units = Units()  # noqa: RUF009
     # The names of the source's bins, by which a histogram is matched to it.
     categories: Categories = ()
+    # Of joined data: the number and the name of the member that each x came from.
+    members: tuple[tuple[int, str], ...] | None = None
 
     @classmethod
     def of(cls, x: Array, y: Array, errors: Errors) -> Data:
@@ -76,6 +78,7 @@ class Data:
                 _shared([m.units.y for m in members], ""),
                 _shared([m.units.x for m in members], ()),
             ),
+            members=_origins(members),
         )
 
     def __len__(self) -> int:
@@ -137,6 +140,7 @@ class Data:
             sources=self.sources and self.sources.select(points),
             edges=None if self.edges is None else self.edges[..., points],
             labels=self.labels and tuple(self.labels[i] for i in points),
+            members=self.members and tuple(self.members[i] for i in points),
         )
 
     def copy(self) -> Data:
@@ -184,6 +188,16 @@ class Data:
             ". Use the invariant or the fitted statistic, or, for points known to be "
             "independent, pass covariance=np.diag(yerror**2)."
         )
+
+
+def _origins(members: Sequence[Data]) -> tuple[tuple[int, str], ...]:
+    """Count through the members, and those of an earlier join among them."""
+    origins: list[tuple[int, str]] = []
+    for member in members:
+        first = max((number + 1 for number, _ in origins), default=0)
+        own = member.members or [(0, member.name)] * member.view.n_in
+        origins += [(first + number, name) for number, name in own]
+    return tuple(origins)
 
 
 def _shared(names: Sequence[Name], none: Name) -> Name:

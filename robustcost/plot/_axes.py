@@ -1,11 +1,17 @@
 """Axes and text, as all plots treat them."""
 
+from typing import Any
+
+import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.mathtext import MathTextParser
+from matplotlib.typing import ColorType
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from robustcost._display import printable
+from robustcost._typing import Array
 
 _LONGEST_TEXT = 200
 
@@ -24,8 +30,35 @@ class Panels:
     def add(self, side: str, size: str, pad: float, *, share_x: bool = False) -> Axes:
         sharing = {"sharex": self._ax} if share_x else {}
         panel: Axes = self._divider.append_axes(side, size=size, pad=pad, **sharing)
+        if (cell := self._ax.get_subplotspec()) is not None:
+            # A constrained layout makes room only for the labels of axes in its grid.
+            panel.set_subplotspec(cell)
         self._ax.figure.sca(self._ax)
         return panel
+
+
+def next_colour(ax: Axes) -> ColorType:
+    """Take a colour from the cycle of these axes."""
+    (line,) = ax.plot([], [])
+    line.remove()
+    return line.get_color()
+
+
+def level_entry(label: str | None, cl: float) -> str:
+    """Return the legend's text for a result at a confidence level."""
+    level = f"{100 * cl:.3g}%" if cl < 0.999 else f"1 − {1 - cl:.1e}"
+    return level if label is None else f"{legend_entry(label)}, {level}"
+
+
+def shade(ax: Axes, x: Array, ends: Array, best: Array, **style: Any) -> None:
+    """Fill between two rows of ends, and let only the finite ones set the view."""
+    is_finite = np.isfinite(ends)
+    far = 1e3 * np.abs([*ends[is_finite], *best]).max() or 1
+    lower, upper = np.clip(ends, -far, far)
+    corners = np.transpose([[*x, *x[::-1]], [*lower, *upper[::-1]]])
+    ax.add_collection(PolyCollection([corners], linewidth=0, **style), autolim=False)
+    ax.update_datalim(np.transpose([np.tile(x, (2, 1))[is_finite], ends[is_finite]]))
+    ax.autoscale_view()
 
 
 def safe(text: str) -> str:

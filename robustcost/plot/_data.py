@@ -1,37 +1,28 @@
 """Data and predictions, with their pulls."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
+from iminuit import Minuit
 from matplotlib.axes import Axes
 
-from robustcost._display import with_unit
 from robustcost._typing import Array
-from robustcost.measurement import Comparison, Data, data_of, normalisation_points
-from robustcost.plot._axes import Panels, given_or_current, legend_entry, safe
-from robustcost.terms import PointsTerm, Term, alone
+from robustcost.inference import Fit
+from robustcost.measurement import Comparison, Data, Measurement, data_of
+from robustcost.plot._axes import given_or_current
+from robustcost.plot._models import Curve, Match, Model, Piece, model_of
+from robustcost.plot._points import DataSet, sets_of
+from robustcost.plot._sheet import Sheet
+from robustcost.terms import PointsTerm, Term, terms_at, terms_of
 
-_MOST_TICK_LABELS = 30
-_FEW_POINTS = 40
-
-
-class Points(NamedTuple):
-    """The data; `x` has no entry for the normalisation points."""
-
-    x: Array
-    y: Array
-    yerror: Array
-    normalisations: Sequence[int]
-    labels: Sequence[str] | None = None
-    x_name: str = ""
-    y_name: str = ""
+_ONE_SIGMA = 0.6827
 
 
 def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """Draw the data and predictions, with pulls below and any integral beside them.
 
-    Points are placed by their index unless each has an x of its own.
+    The data are drawn as by `fit`, and either function overlays on the other.
 
     Parameters
     ----------
@@ -50,109 +41,150 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
         raise TypeError(
             f"result must come from robustcost.compare, got {type(result).__name__}"
         )
-    points = _points(data_of(result.measurement))
-    return _draw(given_or_current(ax), points, result.expected, result.pulls)
-
-
-def fit(cost: Any, values: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw the data of one cost and its model, with pulls below.
-
-    Parameters
-    ----------
-    cost : InvariantCost, FittedCost, MahalanobisCost or LeastSquares
-        One term. Masked points are left out.
-    values : sequence of float, or mapping of them
-        Parameter values, or several sets by label. From the ``minuit.values`` of a
-        sum, the cost's own are picked by name.
-    ax : Axes, optional
-        Where to draw.
-
-    Examples
-    --------
-    >>> import robustcost as rc
-    >>> cost = rc.InvariantCost([1, 2, 3], [2.1, 4.1, 6.1], 0.2, lambda x, a: a * x)
-    >>> ax = rc.plot.fit(cost, {"fit": [2.04], "theory": [1.9]})
-    """
-    if not issubclass(Term.kind_of(cost), PointsTerm):
-        raise TypeError(
-            f"cost must be one term with x, y and errors, got {type(cost).__name__}. "
-            "Of a sum, pass one term at a time: cost[0]."
-        )
-    is_labelled = isinstance(values, Mapping) and any(map(np.iterable, values.values()))
-    sets = values if is_labelled else {"model": values}
-    if not all(map(np.iterable, sets.values())):
-        raise ValueError("values must be minuit.values, or map labels to such values")
-    expected, pulls = {}, {}
-    for label, entry in sets.items():
-        term, x = alone(cost, entry)
-        assert isinstance(term, PointsTerm)
-        pulls[label] = term.pulls(x)
-        expected[label] = np.where(np.isnan(pulls[label]), np.nan, term.expected(x))
-        points = _points(term.data)
-    return _draw(given_or_current(ax), points, expected, pulls)
-
-
-def _points(data: Data) -> Points:
-    y = np.full(len(data), np.nan)
-    y[data.used] = data.y[data.used]
-    bars = np.where(np.isnan(y), 0, data.errors.bars.values)
-    names = ", ".join(data.x_names), with_unit(data.name, data.unit)
-    return Points(data.x, y, bars, normalisation_points(data.view), data.labels, *names)
-
-
-def _draw(
-    ax: Axes, points: Points, expected: Mapping[str, Any], pulls: Mapping[str, Array]
-) -> Axes:
-    panels = Panels(ax)
-    below = panels.add("bottom", "30%", 0.08, share_x=True)
-    shown = np.delete(np.arange(len(points.y)), list(points.normalisations))
-    x, x_name = _positions(points)
-    order = np.argsort(x)
-    x, shown, size = x[order], shown[order], 4 if len(x) < _FEW_POINTS else 2
-    style: dict[str, Any] = {"fmt": "ok", "markersize": size, "linewidth": size / 4}
-    ax.errorbar(x, points.y[shown], points.yerror[..., shown], label="data", **style)
-
-    norms = np.array(points.normalisations, dtype=int)
-    places, integrals = np.arange(len(norms)), points.y[norms]
-    beside = panels.add("right", f"{6 + 4 * len(norms)}%", 0.1) if len(norms) else None
-    for label, prediction in expected.items():
-        values = np.broadcast_to(prediction, len(points.y))
-        shape = "-" if len(x) > 1 else "s"
-        (line,) = ax.plot(
-            x, values[shown], shape, linewidth=1.2, label=legend_entry(label)
-        )
-        below.plot(x, pulls[label][shown], "o", markersize=size, color=line.get_color())
-        if beside is not None:
-            ratios = values[norms] / integrals
-            beside.plot(places, ratios, "_", ms=16, mew=2, color=line.get_color())
-    if beside is not None:
-        bars = points.yerror[..., norms] / np.abs(integrals)
-        beside.errorbar(places, np.ones(len(norms)), bars, fmt="ok", markersize=4)
-        beside.set(xticks=[], xlim=(-0.5, len(norms) - 0.5), ylabel="integral / data")
-        beside.yaxis.tick_right()
-        beside.yaxis.set_label_position("right")
-
-    below.axhspan(-1, 1, color="0.9", zorder=0)
-    below.axhline(0, color="k", linewidth=0.6)
-    below.set(xlabel=safe(x_name), ylabel="pull")
-    if points.labels is not None and len(x) <= _MOST_TICK_LABELS:
-        texts = [
-            safe(text or f"{position:g}")
-            for text, position in zip(
-                points.labels, np.atleast_2d(points.x)[0], strict=True
-            )
-        ]
-        below.set_xticks(x, texts, rotation=45, horizontalalignment="right")
-    ax.set_ylabel(safe(points.y_name or "y"))
-    ax.tick_params(labelbottom=False)
-    ax.legend()
+    data = data_of(result.measurement)
+    sets, models = sets_of(data), []
+    for name, values in result.expected.items():
+        expected, pulls = np.broadcast_to(values, len(data)), result.pulls[name]
+        matches = {each: Match.of(each, expected, pulls) for each in sets}
+        models.append(Model(name, matches, [Curve([each]) for each in sets]))
+    ax = given_or_current(ax)
+    Sheet.on(ax).add(sets, models, None)
     return ax
 
 
-def _positions(points: Points) -> tuple[Array, str]:
-    x = points.x
-    is_number = x.ndim == 1 and np.isfinite(x).all() and points.labels is None
-    # Repeated positions, as of joined measurements, would draw a zigzag.
-    if is_number and len(np.unique(x)) == len(x) and len(points.normalisations) < 2:
-        return x, points.x_name or "x"
-    return np.arange(x.shape[-1], dtype=float), "point"
+def fit(
+    cost: Any,
+    values: Any = None,
+    *,
+    ax: Axes | None = None,
+    label: str | None = None,
+    color: str | None = None,
+    names: Sequence[str] | None = None,
+    band: bool | float = False,
+    log: Literal["", "x", "y", "xy"] = "",
+) -> Axes:
+    """Draw data and their model, with pulls below. Call again to overlay.
+
+    Bars are total errors, and ticks across them mark the independent part. Rings mark
+    the points that carry a sharpened fit. Masked points are left out.
+
+    Parameters
+    ----------
+    cost : Minuit, cost, sum of costs or Measurement
+        What to draw. Of a sum, constraints and likelihoods are left out. A
+        measurement is drawn without a model.
+    values : sequence of float, or mapping of them, optional
+        Parameter values, or several sets by label; by default those of the Minuit.
+        From the ``minuit.values`` of a sum, a cost's own are picked by name.
+    ax : Axes, optional
+        Where to draw.
+    label, color : str, optional
+        The name in the legend and the colour of the fit, or of a measurement.
+    names : sequence of str, optional
+        A name for each data set: each drawn term, or each member of a join.
+    band : bool or float, optional
+        Shade the model's `robustcost.band`, at 68% or at this confidence level. This
+        needs a fitted Minuit.
+    log : {"x", "y", "xy"}, optional
+        The axes to make logarithmic. Setting their scale yourself does the same.
+
+    Examples
+    --------
+    >>> from iminuit import Minuit
+    >>> import robustcost as rc
+    >>> cost = rc.InvariantCost([1, 2, 3], [2.1, 4.1, 6.1], 0.2, lambda x, a: a * x)
+    >>> ax = rc.plot.fit(Minuit(cost, a=2).migrad(), label="fit", band=True)
+    >>> ax = rc.plot.fit(cost, [1.9], label="theory")
+    """
+    if log not in ("", "x", "y", "xy"):
+        raise ValueError(f"log must be 'x', 'y' or 'xy', got {log!r}")
+    level = _read_band(band, cost, values)
+    fits = {} if isinstance(cost, Measurement) else _fits(cost, values, label)
+    if not fits and values is not None:
+        raise ValueError("a Measurement has no model to take values: pass a cost")
+    if len(fits) > 1 and color is not None:
+        raise ValueError("color is that of one fit: draw each with a call of its own")
+    models = []
+    if fits:
+        terms, _ = next(iter(fits.values()))
+        sets = _sets([term.data for term in terms], names)
+    else:
+        sets = _sets([data_of(cost)], names)
+        if label is not None and names is None:
+            for k, each in enumerate(sets[0], 1):
+                each.name = f"{label} {k}" if len(sets[0]) > 1 else str(label)
+    for name, (terms, x) in fits.items():
+        pairs = zip(terms, sets, strict=True)
+        pieces = [Piece(term, each) for term, own in pairs for each in own]
+        models.append(model_of(name, pieces, x, level))
+    ax = given_or_current(ax)
+    Sheet.on(ax).add([each for own in sets for each in own], models, color)
+    ax.set(**{f"{axis}scale": "log" for axis in log})
+    return ax
+
+
+def _read_band(band: object, cost: Any, values: Any) -> tuple[Fit, float] | None:
+    if band is None or band is False:
+        return None
+    if not isinstance(band, int | float):
+        raise TypeError(
+            f"band must be True or a confidence level, got {type(band).__name__}. "
+            "plot.band draws the result of robustcost.band."
+        )
+    if not isinstance(cost, Minuit) or values is not None:
+        raise ValueError(
+            "band needs a fitted Minuit in place of the cost, and no values. For one "
+            "term of a sum, overlay plot.band(robustcost.band(minuit, model, x))."
+        )
+    return Fit.of(cost), _ONE_SIGMA if band is True else band
+
+
+def _fits(
+    cost: Any, values: Any, label: str | None
+) -> dict[str | None, tuple[list[PointsTerm], Array]]:
+    """Return the terms to draw and the values of their parameters, by label."""
+    label = None if label is None else str(label)
+    if isinstance(cost, Minuit):
+        terms, _ = terms_of(cost)
+        if values is not None:
+            raise ValueError("a Minuit has its own values: pass the cost with others")
+        return {label: (_drawable(terms), np.array(cost.values))}
+    if not callable(cost) or not hasattr(cost, "npar"):
+        raise TypeError(
+            "cost must be a Minuit, a Measurement, or a cost with x, y and errors; got "
+            f"{type(cost).__name__}"
+        )
+    is_labelled = isinstance(values, Mapping) and any(map(np.iterable, values.values()))
+    if is_labelled and label is not None:
+        raise ValueError("values has labels of its own, so leave out label")
+    sets = {str(k): v for k, v in values.items()} if is_labelled else {label: values}
+    if not all(map(np.iterable, sets.values())):
+        raise ValueError("values must be minuit.values, or map labels to such values")
+    found = {name: terms_at(cost, entry) for name, entry in sets.items()}
+    return {name: (_drawable(terms), x) for name, (terms, x) in found.items()}
+
+
+def _drawable(terms: Sequence[Term]) -> list[PointsTerm]:
+    found = [t for t in terms if isinstance(t, PointsTerm) and t.model is not None]
+    if not found:
+        raise TypeError(
+            "cost must have a term with x, y and errors, but has only "
+            f"{[term.label for term in terms]}. Minuit.visualize draws likelihoods."
+        )
+    return found
+
+
+def _sets(data: Sequence[Data], names: Sequence[str] | None) -> list[list[DataSet]]:
+    """Return the named sets of each of the data."""
+    names = [names] if isinstance(names, str) else names
+    is_by_member = names is not None and len(names) > len(data)
+    sets = [sets_of(each, always_split=is_by_member) for each in data]
+    flat = [each for own in sets for each in own]
+    if names is not None:
+        if len(names) != len(flat):
+            raise ValueError(
+                f"names has {len(names)} entries for {len(flat)} data sets"
+            )
+        for each, name in zip(flat, names, strict=True):
+            each.name = str(name)
+    return sets

@@ -1,17 +1,15 @@
 """Profiles, regions and bands."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from robustcost.inference import Band, Profile, Region
-from robustcost.plot._axes import given_or_current, legend_entry, safe
+from robustcost.plot._axes import given_or_current, level_entry, safe, shade
 
 
 def profile(
@@ -43,7 +41,7 @@ def profile(
     ax, interval = given_or_current(ax), result.interval
     order = np.argsort(result.values)
     values, delta = result.values[order], result.delta[order]
-    name = _entry(label, interval.cl)
+    name = level_entry(label, interval.cl)
     (curve,) = ax.plot(values, delta, color=color, label=name)
     ax.axhline(result.threshold, color=curve.get_color(), linestyle="--", linewidth=1)
     for ends in np.clip(interval.pieces, values[0], values[-1]):
@@ -95,7 +93,7 @@ def region(
             facecolor=to_rgba(marker.get_color(), 0.3 / (1 + rank)),
             edgecolor=marker.get_color(),
             linestyle=("-", "--", ":")[min(rank, 2)],
-            label=_entry(label, level.cl),
+            label=level_entry(label, level.cl),
         )
         ax.add_patch(patch)
     ax.autoscale_view()
@@ -140,28 +138,17 @@ def band(
     order = np.argsort(levels[0].x)
     (curve,) = ax.plot(levels[0].x[order], levels[0].best[order], color=color)
     for rank, level in enumerate(levels):
-        shade = to_rgba(curve.get_color(), 0.3 / (1 + rank))
-        _fill(ax, level, facecolor=shade, linewidth=0, label=_entry(label, level.cl))
+        order, ends = np.argsort(level.x), np.array([level.lower, level.upper])
+        shade(
+            ax,
+            level.x[order],
+            ends[:, order],
+            level.best,
+            facecolor=to_rgba(curve.get_color(), 0.3 / (1 + rank)),
+            label=level_entry(label, level.cl),
+        )
     ax.legend()
     return ax
-
-
-def _fill(ax: Axes, result: Band, **style: Any) -> None:
-    """Shade a band, and let only its finite ends set the view."""
-    order = np.argsort(result.x)
-    x, ends = result.x[order], np.array([result.lower, result.upper])[:, order]
-    is_finite = np.isfinite(ends)
-    far = 1e3 * np.abs([*ends[is_finite], *result.best]).max() or 1
-    lower, upper = np.clip(ends, -far, far)
-    corners = np.transpose([[*x, *x[::-1]], [*lower, *upper[::-1]]])
-    ax.add_collection(PolyCollection([corners], **style), autolim=False)
-    ax.update_datalim(np.transpose([np.tile(x, (2, 1))[is_finite], ends[is_finite]]))
-    ax.autoscale_view()
-
-
-def _entry(label: str | None, cl: float) -> str:
-    level = f"{100 * cl:.3g}%" if cl < 0.999 else f"1 − {1 - cl:.1e}"
-    return level if label is None else f"{legend_entry(label)}, {level}"
 
 
 def _expect(result: object, kind: type, name: str) -> None:

@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from robustcost._typing import Array, Flags
+from robustcost._typing import Array, Flags, Model
 from robustcost.bounds import Bound
 from robustcost.cost import (
     BoundedCost,
@@ -51,6 +51,10 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
     @property
     def objective(self) -> Objective:
         return self.evaluator.objective
+
+    @property
+    def model(self) -> Model:
+        return self.evaluator.model
 
     def prediction(self, x: Array) -> Array:
         return self.evaluator.full_prediction(self.args(x))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustcost._typing import Array, Flags
+from robustcost._typing import Array, Flags, Model
+from robustcost.cost import predicted
 from robustcost.measurement import (
     Budget,
     Data,
@@ -58,6 +59,16 @@ class PointsTerm(Term, abc.ABC):
     @abc.abstractmethod
     def with_data(self, data: Data) -> Any:
         """Return a copy of the cost that holds other values of the same points."""
+
+    @property
+    def model(self) -> Model | None:
+        """The function of position; None for a term that has no positions."""
+        return None
+
+    def curve(self, positions: Array, x: Array) -> Array:
+        """Return the `model` at other positions, before any rescaling."""
+        assert self.model is not None
+        return predicted(self.model, positions, self.args(x), self.data.y_unit)
 
     def expected(self, x: Array) -> Array:
         """Return the prediction as it is compared with y."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from iminuit.cost import LeastSquares, NormalConstraint
 
-from robustcost._typing import Array, Flags
+from robustcost._typing import Array, Flags, Model
 from robustcost.cost import (
     computes_as,
     least_squares_prediction,
@@ -35,6 +35,11 @@ class LeastSquaresTerm(PointsTerm, kind=LeastSquares):
     def residuals(self) -> Function | None:
         is_plain = self.cost.loss == "linear" and computes_as(self.cost, LeastSquares)
         return self._residuals if is_plain and not self.is_called else None
+
+    @property
+    def model(self) -> Model:
+        model: Model = self.cost.model
+        return model
 
     def prediction(self, x: Array) -> Array:
         prediction = self.data.y.copy()
