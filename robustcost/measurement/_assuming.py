@@ -70,6 +70,7 @@ def _restated(
     for label, correlation in correlations.items():
         if correlation is not None:
             source = budget.gathered(label, y).correlated(correlation)
+            source = replace(source, is_assumed=True)
             budget = _with(budget, source).changed(partial(_unless_reset, label))
     sources = sorted(budget.sources, key=lambda source: order(source.label))
     return replace(budget, sources=tuple(sources))

@@ -56,7 +56,13 @@ class Budget:
             rest = tuple(source for source in member.sources if source.common != 0)
             parts.append((points, replace(member, sources=rest)))
         sources = tuple(
-            Source(label, _padded([(i, s.size) for i, s in entries], n), 0.0, relative)
+            Source(
+                label,
+                _padded([(i, source.size) for i, source in entries], n),
+                correlation=0.0,
+                relative=relative,
+                is_assumed=any(source.is_assumed for _, source in entries),
+            )
             for (label, relative), entries in independent.items()
         )
         return cls(n, sources, _occupied(parts))
@@ -122,9 +128,7 @@ class Budget:
         for points, part in self.parts:
             total[np.ix_(points, points)] = part.matrix(values[points])
         for source in self.sources:
-            sizes = np.atleast_2d(source.bars(values)).mean(0) * source.signs(values)
-            products = np.outer(sizes, sizes)
-            total += np.where(products == 0, 0, source.matrix() * products)
+            total += source.covariance(values)
         return total
 
     def covariance(self, values: Array) -> Covariance:

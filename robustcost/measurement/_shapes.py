@@ -56,7 +56,10 @@ def _propagated(data: Data, shape: Data, view: Shape) -> Data:
     if data.sources is None:
         return shape
     sources = tuple(
-        Source.of_colour(source.label, jacobian[:, i] @ source.colour(data.y[i]))
+        replace(
+            Source.of_colour(source.label, jacobian[:, i] @ source.colour(data.y[i])),
+            is_assumed=source.is_assumed,
+        )
         for i, source in data.sources.entries()
     )
     return replace(shape, sources=Budget(len(shape), sources))

@@ -38,6 +38,8 @@ class Source:
     size: Array
     correlation: float | Array | tuple[Block, ...] | None = None
     relative: bool = False
+    # Whether the correlation came from `Measurement.assume`.
+    is_assumed: bool = False
 
     @classmethod
     def of(cls, label: str, error: Error | ArrayLike, n: int, unit: str = "") -> Source:
@@ -146,14 +148,13 @@ class Source:
 
     def colour(self, values: Array) -> Array:
         """Return L such that L Lᵀ is the covariance, with asymmetric sizes averaged."""
-        sizes = np.atleast_2d(self.bars(values)).mean(axis=0) * self.signs(values)
         unit = np.empty((len(self), self._width()))
         if (common := self.common) is None:
             unit[self.blocks[0].points] = self.blocks[0].colour
         else:
             unit[:, 0] = math.sqrt(common)
             unit[:, 1:] = math.sqrt(1 - common) * np.eye(len(self), self._width() - 1)
-        colour: Array = sizes[:, None] * unit
+        colour: Array = self._signed_sizes(values)[:, None] * unit
         return colour
 
     def matrix(self) -> Array:
@@ -169,6 +170,12 @@ class Source:
         np.fill_diagonal(matrix, 1)
         return matrix
 
+    def covariance(self, values: Array) -> Array:
+        """Return the covariance, NaN where it is unknown; asymmetric sizes averaged."""
+        sizes = self._signed_sizes(values)
+        products = np.outer(sizes, sizes)
+        return np.where(products == 0, 0, self.matrix() * products)
+
     def as_error(self) -> Error:
         """Return the source as users see it."""
         stated = (
@@ -176,6 +183,10 @@ class Source:
         )
         size = self.size if self.common == 1 else np.abs(self.size)
         return Error(size, stated, relative=self.relative)
+
+    def _signed_sizes(self, values: Array) -> Array:
+        sizes: Array = np.atleast_2d(self.bars(values)).mean(axis=0)
+        return sizes * self.signs(values)
 
     def _width(self) -> int:
         if self.common is None:

@@ -1,5 +1,6 @@
 """Axes and text, as all plots treat them."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from mpl_toolkits.axes_grid1 import make_axes_locatable
 from robustcost._display import printable
 from robustcost._typing import Array
 
-_LONGEST_TEXT = 200
+_LONGEST_TEXT, _LONGEST_LINE = 200, 36
+_DOLLAR = re.compile(r"(?<!\\)\$")
 
 
 def given_or_current(ax: Axes | None) -> Axes:
@@ -71,6 +73,20 @@ def safe(text: str) -> str:
     except (ValueError, RecursionError):
         pass
     return text.replace(r"\$", "$").replace("$", r"\$")
+
+
+def folded(text: str) -> str:
+    """Return a safe label, in two lines if it is long. Formulas stay whole."""
+    text = safe(text)
+    spaces = [
+        match.start()
+        for match in re.finditer(" ", text)
+        if len(_DOLLAR.findall(text, 0, match.start())) % 2 == 0
+    ]
+    if len(re.sub(r"\\[a-zA-Z]+|[${}^_]", "", text)) <= _LONGEST_LINE or not spaces:
+        return text
+    cut = min(spaces, key=lambda place: abs(2 * place - len(text)))
+    return f"{text[:cut]}\n{text[cut + 1 :]}"
 
 
 def legend_entry(text: object) -> str:

@@ -12,7 +12,7 @@ from robustcost.inference import Band, Fit, Quantity, band_of
 from robustcost.plot._points import DataSet
 from robustcost.terms import PointsTerm
 
-_CURVE_POINTS, _BAND_POINTS = 400, 40
+_CURVE_POINTS, _BAND_POINTS = 400, 30
 _CARRIED = 0.8
 
 # From the values of all parameters to what is drawn.

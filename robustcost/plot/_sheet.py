@@ -11,7 +11,14 @@ from matplotlib.container import Container
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.typing import ColorType
 
-from robustcost.plot._axes import Panels, legend_entry, level_entry, next_colour, safe
+from robustcost.plot._axes import (
+    Panels,
+    folded,
+    legend_entry,
+    level_entry,
+    next_colour,
+    safe,
+)
 from robustcost.plot._marks import (
     draw_band,
     draw_curve,
@@ -210,7 +217,7 @@ class Sheet:
         y_name = distinct(each.y_name for each in self._sets)
         if len({each.own_name for each in self._sets}) > 2:
             y_name = ""
-        labels = {"x": safe(axis.name), "y": safe(y_name or "y")}
+        labels = {"x": safe(axis.name), "y": folded(y_name or "y")}
         if self._below is not None:
             self._frame_pulls(self._below)
         for key, line in ("x", lowest.xaxis), ("y", ax.yaxis):
