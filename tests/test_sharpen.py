@@ -445,6 +445,13 @@ def test_a_bad_start_is_no_obstacle():
     assert rc.sharpen(Minuit(cost, 1, 100), "b").values["b"] == pytest.approx(1.5, 1e-3)
 
 
+@pytest.mark.parametrize(("level", "n_notes"), [(5, 1), (50, 0)])
+def test_large_bars_that_may_follow_y_get_a_note(level, n_notes):
+    y, bars = level + np.array([0.5, -0.5, -0.5, 0.5]), [0.6, 0.6, 1, 1]
+    notes = rc.sharpen(Minuit(rc.InvariantCost(range(4), y, bars, mean), 9)).notes
+    assert ["declare it relative" in note for note in notes] == [True] * n_notes
+
+
 def test_bars_that_do_not_follow_y_are_left_alone():
     y = 10 + np.random.default_rng(3).normal(size=40)
     assert not rc.sharpen(Minuit(rc.InvariantCost(range(40), y, 1, mean), 9)).notes

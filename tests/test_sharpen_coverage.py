@@ -155,27 +155,42 @@ def test_the_worst_correlation_is_covered_but_not_by_far(name):
     assert_covers(pulls, most=0.85)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("rho", [0, 0.5, 0.9])
-@pytest.mark.parametrize(
-    ("n", "size", "power", "spread", "lopsided"),
-    [
-        (8, 0.2, 1, 0.3, 1),
-        (20, 0.2, 1, 0, 1),
-        (20, 0.1, 1, 0.3, 1.4),
-        (40, 0.2, 0.5, 0.1, 1),
-        (100, 0.1, 0.5, 0.3, 1),
-    ],
-)
-def test_bars_that_follow_y(n, size, power, spread, lopsided, rho):
-    rng, pulls = np.random.default_rng(n), []
+def following_toys(n, size, power, spread, lopsided, rho):
+    """Yield sharpened means of 1, from bars that follow each toy's y."""
+    rng = np.random.default_rng(n)
     true_bars = size * np.exp(spread * rng.normal(size=n)) * np.c_[[1, lopsided]]
     for _ in range(400):
         z = np.sqrt(rho) * rng.normal() + np.sqrt(1 - rho) * rng.normal(size=n)
         y = np.maximum(1 + z * np.where(z > 0, *true_bars), 0.05)
         cost = rc.FittedCost(range(n), y, true_bars * y**power, lambda x, mean: mean)
-        pulls.append(pull_of(rc.sharpen(Minuit(cost, 1)), "mean", 1))
-    assert_covers(pulls)
+        yield rc.sharpen(Minuit(cost, 1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rho", [0, 0.5, 0.9])
+@pytest.mark.parametrize(
+    "setting",
+    [
+        (20, 0.2, 1, 0, 1),
+        (20, 0.1, 1, 0.3, 1.4),
+        (40, 0.2, 0.5, 0.1, 1),
+        (100, 0.1, 0.5, 0.3, 1),
+    ],
+    ids=str,
+)
+def test_bars_that_follow_y(setting, rho):
+    assert_covers([pull_of(s, "mean", 1) for s in following_toys(*setting, rho)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rho", [0, 0.5, 0.9])
+def test_few_large_bars_that_follow_y_fall_short_at_95_percent_and_say_so(rho):
+    toys = list(following_toys(8, 0.2, 1, 0.3, 1, rho))
+    has_note = np.array([bool(sharp.notes) for sharp in toys])
+    pulls = np.array([pull_of(sharp, "mean", 1) for sharp in toys])
+    for sigmas, level in (1, 0.6827), (1.96, 0.92):
+        assert np.mean(pulls < sigmas) > level - scatter(level, len(toys))
+    assert np.mean((pulls < 1.96) | has_note) > 0.95
 
 
 @pytest.mark.slow

@@ -78,10 +78,10 @@ print(
 
 # %% [markdown]
 # The report collects what a note needs, and the picture marks the points that carry
-# the result.
+# the result. The report's last line tells that the statistical errors grow with the
+# measured values, as those of counts do, and that the fit has allowed for this.
 
 # %%
 print(rc.report(minuit))
-ax = rc.plot.fit(sharp)
-ax.set(xscale="log", yscale="log")
+rc.plot.fit(sharp, label="power law", log="xy")
 plt.show()

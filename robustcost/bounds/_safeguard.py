@@ -38,10 +38,18 @@ class Following(NamedTuple):
     # The scatter of ln y about the prediction, and that of ln size beyond the fit.
     scatter: float
     rest: float
+    # A typical size over the prediction.
+    fraction: float
 
     @property
     def is_seen(self) -> bool:
         return self.power > max(_SMALLEST_POWER, self.margin)
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether the sizes are neither seen to follow y nor seen not to."""
+        # A common shift downwards takes large bars furthest, which turns the sign.
+        return not self.is_seen and abs(self.power) + self.margin > _SMALLEST_POWER
 
     def may_mislead(self, focus: float) -> bool:
         """Tell whether what is left of the effect can decide which points count."""
@@ -143,4 +151,5 @@ def _regress(
     power = float(offsets @ logs / (offsets @ offsets))
     rest = float(np.sqrt(np.square(logs - power * offsets).sum() / spare))
     margin = special.stdtrit(spare, _TWO_SIGMA) * rest / np.linalg.norm(offsets)
-    return Following(label, points, judged, power, float(margin), scatter, rest)
+    part = float(np.median(sizes[judged] / np.abs(prediction[judged])))
+    return Following(label, points, judged, power, float(margin), scatter, rest, part)

@@ -96,8 +96,8 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
     return Bounded(
         fit=replace(result, steps=steps),
         focus=found.focus if focus is None else focus,
-        notes=tuple(dict.fromkeys(safeguard_notes(sized.following))),
-        large_sources=large_relative_sources(terms),
+        notes=tuple(dict.fromkeys(safeguard_notes(terms, sized.following))),
+        large_sources=large_relative_sources(terms, sized.following),
         covariance=found.covariance if is_final and not sized.is_guarded else None,
         even_values=sized.fit.values,
     )

@@ -11,7 +11,7 @@ from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.bounds import Bound, Following, Tree, find_following, sized_at
 from robustcost.inference._fit import Fit
-from robustcost.measurement import Budget
+from robustcost.measurement import Budget, Source
 from robustcost.search import minimum
 from robustcost.terms import MeasuredTerm
 
@@ -121,23 +121,40 @@ def with_bounds(
     return replace(fit, terms=replaced)
 
 
-def safeguard_notes(following: Sequence[Following]) -> Iterator[str]:
-    """Say which sources the safeguard has changed."""
+def safeguard_notes(
+    terms: Sequence[MeasuredTerm], following: Sequence[Following]
+) -> Iterator[str]:
+    """Say which sources the safeguard has changed, and which it could not judge."""
+    correlated = {source.label for source in _correlated(terms)}
     for entry in following:
+        is_large = entry.label in correlated and entry.fraction >= _LARGE_FRACTION
         if entry.is_seen:
             yield (
                 f"The sizes of {entry.label!r} follow the measured y, to the power "
                 f"{min(entry.power, 1):.2f}. They were scaled to the prediction."
             )
+        elif entry.is_undecided and is_large:
+            yield (
+                f"The points cannot show whether {entry.label!r} is a percentage of "
+                "the measured y. If it is, declare it relative, or the upper end "
+                "beyond 68% is too low."
+            )
 
 
-def large_relative_sources(terms: Sequence[MeasuredTerm]) -> list[str]:
+def large_relative_sources(
+    terms: Sequence[MeasuredTerm], following: Sequence[Following]
+) -> list[str]:
     """Return the labels of those that can move all points by a tenth or more."""
+    seen = {f.label for f in following if f.is_seen and f.fraction >= _LARGE_FRACTION}
     labels = {
         source.label
-        for term in terms
-        for _, source in term.data.budget.entries()
-        if source.relative and source.common != 0
-        if np.abs(source.size).min() >= _LARGE_FRACTION
+        for source in _correlated(terms)
+        if source.label in seen
+        or (source.relative and np.abs(source.size).min() >= _LARGE_FRACTION)
     }
     return sorted(labels)
+
+
+def _correlated(terms: Sequence[MeasuredTerm]) -> list[Source]:
+    sources = (source for term in terms for _, source in term.data.budget.entries())
+    return [source for source in sources if source.common != 0]
