@@ -54,6 +54,13 @@ class TestOverlays:
         assert legend(ax) == ["data", "one", "two"]
         assert len(pulls(ax)) == 2
 
+    def test_the_same_fit_again_adds_its_band(self):
+        sharp = rc.sharpen(Minuit(cost_of(DATA), 0, 1), "b")
+        rc.plot.fit(sharp, label="fit", band=0.95)
+        ax = rc.plot.fit(sharp, band=True, rings=False)
+        assert legend(ax) == ["data", "fit, 68.3% and 95% bands"]
+        assert len(pulls(ax)) == 1
+
     def test_what_the_user_drew_and_wrote_stays(self):
         (own,) = plt.plot([1, 2], [3, 4])
         rc.plot.fit(DATA).set(xlabel="time", ylabel="height")
@@ -100,6 +107,11 @@ class TestPositions:
         assert [t.get_text() for t in ax.get_xticklabels()] == ["LEP", "CDF", "CMS"]
         slots = [np.round(each.get_xdata().astype(float)) for each in points(ax)]
         assert np.array(slots).tolist() == [[0, 1], [1, 2]]
+
+    def test_long_names_fit_into_a_new_figure(self):
+        ax = rc.plot.fit(rc.Measurement(["a long name " * 3, "CDF"], [1, 2], 1))
+        ax.figure.canvas.draw()
+        assert ax.get_xticklabels()[0].get_window_extent().y0 > 0
 
 
 class TestMarks:
@@ -204,7 +216,7 @@ class TestCorrelation:
         [
             ({}, np.nan, "unknown"),
             ({"stat": 0}, np.nan, "unknown"),
-            ({"lumi": 1}, 0.64, "unknown"),
+            ({"lumi": 1}, 0.64, "partly known"),
             ({"stat": 0, "lumi": 1}, 0.64, "assumed"),
             ({"stat": 0, "lumi": 0}, 0, "assumed"),
         ],

@@ -1,12 +1,15 @@
 """Axes and text, as all plots treat them."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
 from matplotlib.mathtext import MathTextParser
 from matplotlib.typing import ColorType
 from mpl_toolkits.axes_grid1 import make_axes_locatable
@@ -21,6 +24,21 @@ _DOLLAR = re.compile(r"(?<!\\)\$")
 def given_or_current(ax: Axes | None) -> Axes:
     """Return the axes to draw on."""
     return plt.gca() if ax is None else ax
+
+
+class _TightIfPossible(TightLayoutEngine):
+    """The user did not ask for it, and so is not told if a label is too long."""
+
+    def execute(self, fig: Figure) -> None:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            super().execute(fig)
+
+
+def with_room_for_labels(ax: Axes | None) -> Axes:
+    """Return the axes to draw on; a new figure gets a layout that shows long names."""
+    if ax is None and not plt.get_fignums() and not plt.figure().get_layout_engine():
+        plt.gcf().set_layout_engine(_TightIfPossible())
+    return given_or_current(ax)
 
 
 class Panels:

@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 from robustcost._checks import listed, real_array
 from robustcost._typing import Array, Flags
 from robustcost.measurement import Measurement, data_of
-from robustcost.plot._axes import given_or_current, safe
+from robustcost.plot._axes import safe, with_room_for_labels
 
 _MOST_POINTS, _MOST_NAMES, _MOST_NUMBERS = 3000, 40, 10
 # Its lightness only rises, so it survives grey print and colour blindness.
 _COLOURS = colormaps["cividis"].with_extremes(bad="white")
-_DARK_BELOW, _INK = 0.05, "0.15"
-_HATCHES = {"assumed": "..", "unknown": "///"}
+_DARK_BELOW, _HATCHES_VANISH_BELOW, _INK = 0.05, -0.3, "0.15"
+_HATCHES = {"assumed": "..", "partly known": "///", "unknown": "///"}
 
 
 def correlation(source: Measurement | ArrayLike, *, ax: Axes | None = None) -> Axes:
     """Draw a correlation matrix, with known, assumed and unknown entries apart.
 
     Dots mark the entries that rest on `Measurement.assume`, and lines those to which
-    a source of unknown correlation adds. A colour under the lines is what the other
-    sources contribute.
+    a source of unknown correlation adds. Where an entry is partly known, the colour
+    under the lines is what the other sources contribute.
 
     Parameters
     ----------
@@ -48,9 +48,14 @@ def correlation(source: Measurement | ArrayLike, *, ax: Axes | None = None) -> A
         values = _of_matrix(source)
         is_assumed, is_unknown = np.zeros(values.shape, bool), np.isnan(values)
         names = None
-    ax = given_or_current(ax)
+    ax = with_room_for_labels(ax)
     image = ax.imshow(values, _COLOURS, vmin=-1, vmax=1, interpolation="nearest")
-    _hatch(ax, {"assumed": is_assumed, "unknown": is_unknown}, values < _DARK_BELOW)
+    marked = {
+        "assumed": is_assumed,
+        "partly known": is_unknown & ~np.isnan(values),
+        "unknown": np.isnan(values),
+    }
+    _hatch(ax, marked, values < _HATCHES_VANISH_BELOW)
     bottom = 0.35 if is_assumed.any() or is_unknown.any() else 0
     scale = ax.inset_axes((1.04, bottom, 0.05, 1 - bottom))
     ax.figure.colorbar(image, scale, label="correlation", ticks=np.linspace(-1, 1, 5))
@@ -133,7 +138,7 @@ def _hatch(ax: Axes, marked: dict[str, Flags], is_dark: Flags) -> None:
     for name, cells in marked.items():
         if not cells.any():
             continue
-        hatch, fill = _HATCHES[name], _COLOURS(0.8) if name == "assumed" else "white"
+        hatch, fill = _HATCHES[name], "white" if name == "unknown" else _COLOURS(0.8)
         entries.append(Patch(facecolor=fill, edgecolor=_INK, hatch=hatch, label=name))
         for own, ink in (cells & ~is_dark, _INK), (cells & is_dark, "white"):
             if own.any():

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from robustcost._typing import Array
 from robustcost.inference import Fit
 from robustcost.measurement import Comparison, Data, Measurement, data_of
-from robustcost.plot._axes import given_or_current
+from robustcost.plot._axes import with_room_for_labels
 from robustcost.plot._models import Curve, Match, Model, Piece, model_of
 from robustcost.plot._points import DataSet, sets_of
 from robustcost.plot._sheet import Sheet
@@ -47,7 +47,7 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
         expected, pulls = np.broadcast_to(values, len(data)), result.pulls[name]
         matches = {each: Match.of(each, expected, pulls) for each in sets}
         models.append(Model(name, matches, [Curve([each]) for each in sets]))
-    ax = given_or_current(ax)
+    ax = with_room_for_labels(ax)
     Sheet.on(ax).add(sets, models, None)
     return ax
 
@@ -62,6 +62,7 @@ def fit(
     names: Sequence[str] | None = None,
     band: bool | float = False,
     log: Literal["", "x", "y", "xy"] = "",
+    rings: bool = True,
 ) -> Axes:
     """Draw data and their model, with pulls below. Call again to overlay.
 
@@ -84,9 +85,11 @@ def fit(
         A name for each data set: each drawn term, or each member of a join.
     band : bool or float, optional
         Shade the model's `robustcost.band`, at 68% or at this confidence level. This
-        needs a fitted Minuit.
+        needs a fitted Minuit. Call again for a second level.
     log : {"x", "y", "xy"}, optional
         The axes to make logarithmic. Setting their scale yourself does the same.
+    rings : bool, optional
+        Whether to mark the points that carry a sharpened fit.
 
     Examples
     --------
@@ -117,7 +120,8 @@ def fit(
         pairs = zip(terms, sets, strict=True)
         pieces = [Piece(term, each) for term, own in pairs for each in own]
         models.append(model_of(name, pieces, x, level))
-    ax = given_or_current(ax)
+        models[-1].has_rings = rings
+    ax = with_room_for_labels(ax)
     Sheet.on(ax).add([each for own in sets for each in own], models, color)
     ax.set(**{f"{axis}scale": "log" for axis in log})
     return ax

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.typing import ColorType
 
 from robustcost._typing import Array, Indices
+from robustcost.inference import Band
 from robustcost.plot._axes import legend_entry, shade
 from robustcost.plot._models import Curve, Model
 from robustcost.plot._points import DataSet
@@ -53,11 +54,15 @@ def draw_curve(ax: Axes, model: Model, curve: Curve, axis: Axis, **style: Any) -
         style["label"] = None
 
 
-def draw_band(ax: Axes, curve: Curve, axis: Axis, colour: ColorType) -> None:
-    """Shade the band of a curve. One along the real x has no place among slots."""
-    if (band := curve.band) is None or (curve.x is not None and not axis.is_real):
-        return
-    ends, fill = np.array([band.lower, band.upper]), to_rgba(colour, 0.22)
+def draw_bands(ax: Axes, curve: Curve, axis: Axis, colour: ColorType) -> None:
+    """Shade the bands of a curve. One along the real x has no place among slots."""
+    if curve.x is None or axis.is_real:
+        for rank, band in enumerate(curve.bands):
+            _draw_band(ax, band, curve, axis, to_rgba(colour, 0.22 / (1 + rank / 2)))
+
+
+def _draw_band(ax: Axes, band: Band, curve: Curve, axis: Axis, fill: ColorType) -> None:
+    ends = np.array([band.lower, band.upper])
     if curve.x is not None:
         shade(ax, band.x, ends, band.best, facecolor=fill)
         return
@@ -91,7 +96,7 @@ def _outline(data: DataSet, axis: Axis) -> tuple[Array, Indices, Indices | None]
     x = axis.positions[data][data.is_shown]
     order = np.argsort(x, kind="stable")
     if not axis.is_real:
-        edges = np.round(x) + np.array([[-0.5], [0.5]])
+        edges = x + axis.widths[data][data.is_shown] * np.array([[-0.5], [0.5]])
     elif data.edges is not None and _are_bins(data.edges[:, data.is_shown]):
         edges = data.edges[:, data.is_shown]
     elif len(data.variables) == 1 and len(set(x)) == len(x) > 1:
@@ -117,7 +122,7 @@ def draw_rings(
         for data, match in model.matches.items()
         if match.weights is not None
     ]
-    if total:
+    if total and model.has_rings:
         label = f"{total:.0%} of the weight"
         ax.plot(*np.hstack(rings), "o", ms=3 * size, mfc="none", c=colour, label=label)
 

@@ -47,7 +47,7 @@ class Curve:
     sets: list[DataSet]
     x: Array | None = None
     y: Array | None = None
-    band: Band | None = None
+    bands: list[Band] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -57,6 +57,25 @@ class Model:
     name: str | None
     matches: dict[DataSet, Match] = field(default_factory=dict)
     curves: list[Curve] = field(default_factory=list)
+    has_rings: bool = True
+
+    def absorb(self, other: "Model") -> bool:
+        """Take the bands of the same fit, drawn once more; tell whether it is that."""
+        is_same = (
+            other.name in (None, self.name)
+            and list(other.matches) == list(self.matches)
+            and [c.sets for c in other.curves] == [c.sets for c in self.curves]
+            and all(
+                np.array_equal(own.expected, other.matches[s].expected, equal_nan=True)
+                for s, own in self.matches.items()
+            )
+        )
+        if is_same:
+            self.has_rings = other.has_rings
+            for curve, again in zip(self.curves, other.curves, strict=True):
+                levels = {band.cl: band for band in curve.bands + again.bands}
+                curve.bands = [levels[cl] for cl in sorted(levels)]
+        return is_same
 
     def move_to(self, twins: Mapping[DataSet, DataSet]) -> None:
         """Refer to other sets that hold the same points."""
@@ -132,7 +151,7 @@ def _smooth(
         places = _grid(x, _BAND_POINTS)
         with np.errstate(all="ignore"):
             places = places[np.isfinite(_along(group[0], places)(values))]
-        curve.band = _band(group[0].term, _along(group[0], places), places, *level)
+        curve.bands = _band(group[0].term, _along(group[0], places), places, *level)
     return curve
 
 
@@ -143,7 +162,7 @@ def _pointwise(piece: Piece, values: Array, level: tuple[Fit, float] | None) -> 
     points = data.points[data.is_shown]
     places = np.arange(len(points), dtype=float)
     found = _band(term, lambda x: term.expected(x)[points], places, *level)
-    return Curve([data], band=found)
+    return Curve([data], bands=found)
 
 
 def _grid(x: Array, count: int) -> Array:
@@ -186,7 +205,7 @@ def _along(piece: Piece, grid: Array) -> Heights:
 
 def _band(
     term: PointsTerm, heights: Heights, places: Array, fit: Fit, cl: float
-) -> Band | None:
+) -> list[Band]:
     if not fit.free[term.indices].any():
-        return None
-    return band_of(fit, Quantity("the model", term.indices, heights), places, cl)
+        return []
+    return [band_of(fit, Quantity("the model", term.indices, heights), places, cl)]

@@ -17,6 +17,8 @@ class Axis(NamedTuple):
 
     is_real: bool
     positions: dict[DataSet, Array]
+    # The part of its slot that each point has to itself.
+    widths: dict[DataSet, Array]
     name: str
     ticks: dict[float, str]
     # The borders between the slices of a table in several variables.
@@ -27,7 +29,7 @@ def axis_for(sets: Sequence[DataSet]) -> Axis:
     """Return the real axis if all sets have one, or else a slot for each point."""
     if all(each.row is not None for each in sets):
         name = distinct(each.x_names[each.row or 0] for each in sets) or "x"
-        return Axis(True, {each: each.x for each in sets}, name, {})
+        return Axis(True, {each: each.x for each in sets}, {}, name, {})
     if any(each.labels is not None for each in sets):
         return _named(sets)
     return _numbered(sets)
@@ -48,15 +50,16 @@ def _named(sets: Sequence[DataSet]) -> Axis:
             seen[text] += 1
             slots.setdefault((text, seen[text]), []).append((each, k))
     positions = {each: np.full(len(each.y), np.nan) for each in sets}
+    widths = {each: np.ones(len(each.y)) for each in sets}
     for slot, entries in enumerate(slots.values()):
-        offsets = np.linspace(-0.4, 0.4, len(entries) + 2)[1:-1]
-        for offset, (each, k) in zip(offsets, entries, strict=True):
-            positions[each][k] = slot + offset
+        for place, (each, k) in enumerate(entries):
+            widths[each][k] = 1 / len(entries)
+            positions[each][k] = slot - 0.5 + (place + 0.5) / len(entries)
     if len(slots) > _MOST_NAMES:
-        return Axis(False, positions, "point", {})
+        return Axis(False, positions, widths, "point", {})
     ticks = {float(slot): text for slot, (text, _) in enumerate(slots)}
     name = distinct(", ".join(each.x_names) for each in sets)
-    return Axis(False, positions, name, ticks)
+    return Axis(False, positions, widths, name, ticks)
 
 
 def _numbered(sets: Sequence[DataSet]) -> Axis:
@@ -65,7 +68,8 @@ def _numbered(sets: Sequence[DataSet]) -> Axis:
     for each in sets:
         positions[each] = start + np.arange(len(each.y), dtype=float)
         start += len(each.y)
-    plain = Axis(False, positions, "point", {})
+    widths = {each: np.ones(len(each.y)) for each in sets}
+    plain = Axis(False, positions, widths, "point", {})
     names = sets[0].x_names
     if len(names) != 2 or any(each.x_names != names for each in sets):
         return plain
@@ -78,4 +82,4 @@ def _numbered(sets: Sequence[DataSet]) -> Axis:
     middles = (ends[1:] + ends[:-1]) / 2
     ticks = {place: f"{variables[slow, int(place)]:.4g}" for place in middles}
     name = f"{names[slow]}, and within each slice {names[1 - slow]}"
-    return Axis(False, positions, name, ticks, list(changes[slow]))
+    return Axis(False, positions, widths, name, ticks, list(changes[slow]))

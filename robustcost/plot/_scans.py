@@ -47,7 +47,7 @@ def profile(
     for ends in np.clip(interval.pieces, values[0], values[-1]):
         ax.axvspan(*ends, color=curve.get_color(), alpha=0.12, linewidth=0)
     previous_top = ax.get_ylim()[1] if not ax.get_autoscaley_on() else 0
-    ax.set_ylim(0, max(2.5 * result.threshold, previous_top))
+    ax.set_ylim(0, max(1.9 * result.threshold, previous_top))
     ax.set(xlabel=safe(result.name), ylabel="cost − minimum")
     ax.legend()
     return ax

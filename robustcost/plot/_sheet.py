@@ -20,7 +20,7 @@ from robustcost.plot._axes import (
     safe,
 )
 from robustcost.plot._marks import (
-    draw_band,
+    draw_bands,
     draw_curve,
     draw_data,
     draw_integrals,
@@ -75,7 +75,10 @@ class Sheet:
         for model in models:
             model.move_to(twins)
         self._sets = list(dict.fromkeys([*self._sets, *twins.values()]))
-        self._models += models
+        earlier = self._models
+        if len(models) == 1:
+            models = [next((m for m in earlier if m.absorb(models[0])), models[0])]
+        self._models = list(dict.fromkeys([*earlier, *models]))
         if colour is not None:
             self._colours |= dict.fromkeys(models or twins.values(), colour)
         if self._models and self._below is None:
@@ -199,7 +202,7 @@ class Sheet:
         for curve in model.curves:
             colour = self._colour_at(model, curve.sets if is_by_set else [])
             draw_curve(self._ax, model, curve, axis, color=colour, label=label, **style)
-            draw_band(self._ax, curve, axis, colour)
+            draw_bands(self._ax, curve, axis, colour)
             label = ""
 
     def _curve_entry(self, model: Model) -> str:
@@ -207,8 +210,9 @@ class Sheet:
         first = next(iter(model.matches))
         is_merged = self._partner(first) is model and not (model.name and first.name)
         name = self._set_name(first) if is_merged else self._model_name(model)
-        if bands := [curve.band for curve in model.curves if curve.band is not None]:
-            return f"{level_entry(name, bands[0].cl)} band"
+        if bands := max((curve.bands for curve in model.curves), key=len):
+            levels = " and ".join(level_entry(None, band.cl) for band in bands)
+            return f"{legend_entry(name)}, {levels} band{'s' * (len(bands) > 1)}"
         return "" if is_merged else legend_entry(name)
 
     def _frame(self, axis: Axis) -> None:
