@@ -199,3 +199,20 @@ def test_the_papers_130_pvalues(data_folder):
 def test_a_negative_integral_has_a_positive_error():
     data = rc.Measurement([1, 2], [-3, -7], 0.1).shape_and_norm(1, 0.05)
     assert data.yerror == pytest.approx([0.1, 0.1, 0.5])
+
+
+@pytest.mark.parametrize("units", [("pb", "fb"), ("GeV", "MeV"), ("pb/GeV", "NB/GEV")])
+def test_joining_a_unit_with_its_multiple_warns(units):
+    first, second = (rc.Measurement([1], [1], 1, unit=unit) for unit in units)
+    with pytest.warns(rc.RobustCostWarning, match="different units of y"):
+        rc.Measurement.join([first, second])
+    other = rc.Measurement([1], [1], 1, unit="rad")
+    assert "with error bars" in repr(rc.Measurement.join([first, other]))
+
+
+def test_named_points_are_selected_by_name():
+    data = rc.Measurement(["LEP", "CDF", "CMS"], [1, 2, 3], 1)
+    assert list(data.select(["CMS", "LEP"]).y) == [3, 1]
+    assert list(data.select("CDF").y) == [2]
+    with pytest.raises(ValueError, match=r"points names \['D0'\], but the labels"):
+        data.select(["D0"])

@@ -19,12 +19,13 @@ class Blocks:
     A `Covariance` part is one block; each point of an `ErrorBars` part is its own.
     """
 
-    description = "a covariance known in blocks"
     fault = "the error is zero, negative or not finite"
 
     def __init__(self, parts: Sequence[Part]) -> None:
         self.parts = tuple(parts)
         self._n = sum(len(indices) for indices, _ in parts)
+        has_block = any(isinstance(part, Covariance) for _, part in parts)
+        self.description = "a covariance known in blocks" if has_block else "error bars"
 
     @classmethod
     def join(cls, members: Sequence["Errors"]) -> "Blocks":

@@ -1,5 +1,6 @@
 """Reading the arrays that describe data points."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -194,3 +195,14 @@ def _is_number(text: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def by_label(points: Any, labels: Sequence[str] | None) -> Any:
+    """Return the indices of the points with these labels; leave any other selection."""
+    names = [points] if isinstance(points, str) else points
+    is_listed = isinstance(names, list | tuple | np.ndarray) and np.ndim(names) == 1
+    if not (labels and is_listed and all(isinstance(name, str) for name in names)):
+        return points
+    if missing := [str(name) for name in names if name not in labels]:
+        raise ValueError(f"points names {missing}, but the labels are {list(labels)}")
+    return [k for name in names for k, label in enumerate(labels) if label == name]

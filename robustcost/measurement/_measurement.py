@@ -27,6 +27,7 @@ from robustcost.measurement._building import checked, read_data
 from robustcost.measurement._data import Data
 from robustcost.measurement._errors import ErrorBars
 from robustcost.measurement._histogram_errors import read_bin_errors
+from robustcost.measurement._joining import warn_of_mixed_units
 from robustcost.measurement._misses import warn_of_misses
 from robustcost.measurement._residuals import Residuals
 from robustcost.measurement._shapes import as_shape
@@ -201,13 +202,7 @@ class Measurement(Tabular):
             raise ValueError(
                 f"measurements need the same number of variables in x, got {shapes}"
             )
-        for kind in "x", "y":
-            units = {getattr(m._data.units, kind) for m in members} - {"", ()}
-            if len(units) > 1:
-                warn(
-                    f"the measurements have different units of {kind}, and each keeps "
-                    f"its own: {sorted(units)}. Convert them if they share a model."
-                )
+        warn_of_mixed_units([m._data for m in members])
         joined = object.__new__(cls)
         joined._data = Data.join([m._data for m in members])
         return joined
@@ -313,7 +308,7 @@ class Measurement(Tabular):
         return self._with(assumed(self._data, correlations or {}, relative))
 
     def select(self, points: ArrayLike | slice) -> Self:
-        """Return some of the points, chosen by booleans, indices or a slice.
+        """Return some of the points, chosen by booleans, indices, a slice or labels.
 
         Examples
         --------
@@ -323,7 +318,8 @@ class Measurement(Tabular):
         array([5., 6.])
         """
         self._refuse_shape("select")
-        indices = selected_indices(points, len(self), "points")
+        chosen = _inputs.by_label(points, self._data.labels)
+        indices = selected_indices(chosen, len(self), "points")
         return self._with(self._data.select(indices))
 
     def take(self, values: Any) -> Array:
