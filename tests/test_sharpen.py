@@ -437,6 +437,41 @@ def test_goodness_of_fit_follows_new_data():
     assert rc.goodness_of_fit(sharp.migrad()).pvalue > 0.9
 
 
+ZIGZAG = [10.8, 9.2, 10.8, 9.2]
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"errors": {"stat": rc.Error(0.1, 0), "lumi": rc.Error(1, 1), "sys": 0.05}},
+        {"covariance": 1 + 0.02 * np.eye(4)},
+    ],
+)
+def test_data_that_only_the_stated_correlations_rule_out(stated):
+    """Either way the scatter is bounded by 0.02, for a χ² of 4 · 0.64 / 0.02."""
+    data = rc.Measurement(range(4), ZIGZAG, **stated)
+    minuit = Minuit(rc.InvariantCost.from_measurement(data, mean), 10.1).migrad()
+    result = rc.goodness_of_fit(minuit)
+    assert result.pvalue > 0.3
+    assert "total bars" in repr(result)
+    with pytest.warns(rc.RobustCostWarning, match="correlations that were") as caught:
+        rc.sharpen(minuit)
+    shown = str(caught[0].message).split("p < ")[1].split(". ")[0]
+    assert float(shown) == pytest.approx(stats.chi2.sf(128, 3), rel=0.02, abs=0)
+    assert "But first resolve" in rc.report(minuit).advice
+
+
+def test_a_minimum_that_is_only_called_valid_is_no_disagreement():
+    cost = rc.FittedCost([0, 1], [4, 6], 1, line)
+    minuit = Minuit(cost, a=10, b=0)
+    minuit.fixed["a"] = True
+    minuit.migrad().fixed["a"] = False
+    assert minuit.valid
+    assert list(rc.sharpen(minuit).values) == pytest.approx([4, 2], abs=0.01)
+    with pytest.warns(rc.RobustCostWarning, match="the cost is lower by"):
+        assert rc.goodness_of_fit(minuit).pvalue > 0.99
+
+
 def test_a_bad_start_is_no_obstacle():
     x = np.linspace(0, 5, 12)
     cost = rc.InvariantCost(

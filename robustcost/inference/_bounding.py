@@ -45,7 +45,7 @@ class Bounded(NamedTuple):
     # Of the free parameters, unless it has to be computed anew.
     covariance: Array | None
     # The best fit with equal shares, which describes all points.
-    even_values: Array
+    even: Fit
 
     @property
     def all_notes(self) -> tuple[str, ...]:
@@ -99,7 +99,7 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
         notes=tuple(dict.fromkeys(safeguard_notes(terms, sized.following))),
         large_sources=large_relative_sources(terms, sized.following),
         covariance=found.covariance if is_final and not sized.is_guarded else None,
-        even_values=sized.fit.values,
+        even=replace(sized.even, steps=steps),
     )
 
 

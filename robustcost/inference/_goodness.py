@@ -1,7 +1,7 @@
 """Goodness of fit, overall and by term."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from iminuit import Minuit
@@ -9,12 +9,16 @@ from iminuit import Minuit
 from robustcost._display import Table, Tabular, format_pvalue
 from robustcost._typing import Flags
 from robustcost._warnings import warn
+from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
 from robustcost.inference._original import fitted, unsharpened
 from robustcost.inference._reference import Reference
+from robustcost.inference._searching import lowest_minimum
 from robustcost.terms import Judgement, Term
 
-_ALARMING = 1e-3
+_ALARMING, _WORTH_CONFIRMING = 1e-3, 0.05
+_OF_TOTAL_BARS = "It uses the total bars. sharpen also tests the stated correlations."
+_OF_THE_ORIGINAL = "It belongs to the fit before sharpening, and so do the pulls."
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,8 @@ class GoodnessOfFit(Tabular):
         The terms that have a goodness of fit.
     left_out : tuple of str
         The names of those that have none, such as unbinned likelihoods.
+    notes : tuple of str
+        What the p-value does not test, or which fit it belongs to.
     """
 
     value: float
@@ -79,6 +85,7 @@ class GoodnessOfFit(Tabular):
     distribution: str
     terms: tuple[TermFit, ...]
     left_out: tuple[str, ...]
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def pvalue(self) -> float:
@@ -104,7 +111,7 @@ class GoodnessOfFit(Tabular):
         )
         header = ["term", "points", "df", "value", "p-value", "largest pull", "at"]
         notes = [f"Left out, without a goodness of fit: {n}" for n in self.left_out]
-        return Table(title, header, rows, notes)
+        return Table(title, header, rows, [*notes, *self.notes])
 
 
 def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
@@ -124,6 +131,8 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     -----
     RobustCostWarning
         If the fit is not valid, or if the overall p-value hides a term that fails.
+        Also if a small p-value came from a fit that stopped short of its minimum, at
+        which it is then computed.
 
     Examples
     --------
@@ -134,14 +143,28 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     0.09
     """
     fit = Fit.of(minuit)
-    if any(term.original is not term for term in fit.terms):
+    if is_sharpened := any(term.original is not term for term in fit.terms):
         fit = fitted(unsharpened(minuit))
     result = goodness_of(fit)
     if isinstance(result, str):
         raise ValueError(result)
+    if fit.is_valid and result.pvalue < _WORTH_CONFIRMING:
+        result = _at_a_lower_minimum(fit) or result
+    if is_sharpened:
+        result = replace(result, notes=(*result.notes, _OF_THE_ORIGINAL))
     fit.warn_if_invalid("the p-value may be too small")
     warn_if_diluted(result)
     return result
+
+
+def _at_a_lower_minimum(fit: Fit) -> GoodnessOfFit | None:
+    """MIGRAD can call a point valid that it never left, as for tiny parameters."""
+    values, doubts = lowest_minimum(fit, "local")
+    if not (lower := [doubt for doubt in doubts if doubt.kind == "lower"]):
+        return None
+    warn_of(lower)
+    result = goodness_of(replace(fit, values=values))
+    return None if isinstance(result, str) else result
 
 
 def warn_if_diluted(result: GoodnessOfFit) -> None:
@@ -177,7 +200,9 @@ def goodness_of(fit: Fit) -> GoodnessOfFit | str:
     reference = Reference.of_robust_terms(robust, max(more_df, 0))
     rows = tuple(_row(term, verdict, fit) for term, verdict in judged)
     value = sum(row.value for row in rows)
-    return GoodnessOfFit(value, reference.logsf(value), str(reference), rows, labels)
+    notes = (_OF_TOTAL_BARS,) * any(term.ignores_correlations for term in robust)
+    logpvalue = reference.logsf(value)
+    return GoodnessOfFit(value, logpvalue, str(reference), rows, labels, notes)
 
 
 def _effective(fit: Fit, candidates: Flags) -> Flags:

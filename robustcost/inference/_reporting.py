@@ -10,17 +10,17 @@ from robustcost._display import format_pvalue
 from robustcost._typing import Array
 from robustcost._warnings import collected, warn
 from robustcost.inference import _aiming
+from robustcost.inference._agreement import DISAGREEMENT, contradiction
 from robustcost.inference._aiming import Aim
-from robustcost.inference._bounding import CannotSharpenError, bound_terms
+from robustcost.inference._bounding import Bounded, CannotSharpenError, bound_terms
 from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import GoodnessOfFit, goodness_of, warn_if_diluted
-from robustcost.inference._interval import Interval, checked_interval
+from robustcost.inference._interval import checked_interval
 from robustcost.inference._naive import linear_spread, naive_twin
 from robustcost.inference._original import fitted, unsharpened
 from robustcost.inference._report import Assumption, Estimate, Report
 from robustcost.inference._searching import Search, Target, lowest_minimum
-from robustcost.inference._sharpen import DISAGREEMENT
 from robustcost.inference._threshold import threshold_for
 
 _NOTABLE_GAIN = 0.01
@@ -73,18 +73,25 @@ def report(
         centres, errors = _naive_results(fit, aim)
         estimates: dict[str, Estimate] = {}
         for single, centre, error in zip(aim.each(), centres, errors, strict=True):
-            sharpened, own_notes = _sharpened(fit, single, cl, search)
-            notes += own_notes
+            sharpened = None
+            if (bounded := _bounded(fit, single)) is not None:
+                notes += bounded.all_notes
+                sharpened = checked_interval(
+                    bounded.fit, _target(single), cl, False, search
+                )
             paper = checked_interval(fit, _target(single), cl, False, search)
             estimates[_unused(single.names[0], estimates)] = Estimate(
                 float(centre), float(error * math.sqrt(level.value)), sharpened, paper
             )
         goodness = _goodness(fit)
-    is_sharpened = all(row.sharpened is not None for row in estimates.values())
+        agrees = goodness is None or goodness.logpvalue >= DISAGREEMENT
+        if agrees and bounded is not None and (message := contradiction(bounded)):
+            agrees = False
+            warn(message)
     return Report(
         cl=level.cl,
         parameters=estimates,
-        advice=_advice(fit, is_sharpened, goodness),
+        advice=_advice(fit, bounded is not None, agrees),
         goodness_of_fit=goodness,
         assumptions=tuple(
             Assumption(term.label, *row)
@@ -122,16 +129,12 @@ def _naive_results(fit: Fit, aim: Aim) -> tuple[list[float], Array]:
     return centres, np.sqrt(np.diag(linear_spread(naive, aim.entries)))
 
 
-def _sharpened(
-    fit: Fit, single: Aim, cl: float, search: Search
-) -> tuple[Interval | None, tuple[str, ...]]:
+def _bounded(fit: Fit, single: Aim) -> Bounded | None:
     try:
-        bounded = bound_terms(fit, single, None)
+        return bound_terms(fit, single, None)
     except CannotSharpenError as fault:
         warn(str(fault))
-        return None, ()
-    found = checked_interval(bounded.fit, _target(single), cl, False, search)
-    return found, bounded.all_notes
+        return None
 
 
 def _goodness(fit: Fit) -> GoodnessOfFit | None:
@@ -158,13 +161,13 @@ def _general_notes(fit: Fit) -> list[str]:
     return notes
 
 
-def _advice(fit: Fit, is_sharpened: bool, goodness: GoodnessOfFit | None) -> str:
+def _advice(fit: Fit, is_sharpened: bool, agrees: bool) -> str:
     if not is_sharpened:
         advice = "This cost cannot be sharpened, so quote the paper's interval."
     elif any(term.doubts_correlation for term in fit.terms):
         advice = "Quote the sharpened interval, and never the narrower of the two."
     else:
         advice = "Quote the sharpened interval. It takes every correlation as known."
-    if goodness is not None and goodness.logpvalue < DISAGREEMENT:
+    if not agrees:
         advice += " But first resolve why the data disagree with the model."
     return advice

@@ -1,23 +1,16 @@
 """An ordinary fit whose errors allow for every hidden correlation."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
 from iminuit import Minuit
 
-from robustcost._display import format_pvalue
-from robustcost._warnings import is_silenced, silenced, warn
+from robustcost._warnings import is_silenced, warn
+from robustcost.inference._agreement import warn_of_disagreement
 from robustcost.inference._aiming import Aim, Target
 from robustcost.inference._bounding import Bounded, bound_terms, read_focus
 from robustcost.inference._fit import Fit
-from robustcost.inference._goodness import goodness_of
 from robustcost.inference._original import unsharpened
 from robustcost.inference._sharpened import Origin, Sharpened
-from robustcost.search import minimum
-
-# The ln p below which a sharpened error is in doubt.
-DISAGREEMENT = math.log(0.01)
 
 
 def sharpen(
@@ -53,8 +46,9 @@ def sharpen(
     -----
     RobustCostWarning
         If the data disagree with the model or each other, at p < 0.01. The sharpened
-        error does not grow to make up for that. Also if the fit is not valid, or if a
-        high focus meets bars that may follow y.
+        error does not grow to make up for that. Also if they rule out the stated
+        correlations, if the fit is not valid, or if a high focus meets bars that may
+        follow y.
 
     Notes
     -----
@@ -85,27 +79,6 @@ def sharpen(
 def sharpen_fit(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
     """Bound the terms, and warn if the data disagree."""
     bounded = bound_terms(fit, aim, read_focus(focus))
-    if not is_silenced() and (logp := _agreement(fit, bounded)) < DISAGREEMENT:
-        warn(
-            f"the data do not agree with the model, at p = {format_pvalue(logp)}. The "
-            "sharpened error holds only if the model and the errors are right, and "
-            "does not grow with the disagreement. goodness_of_fit shows where it lies."
-        )
+    if not is_silenced():
+        warn_of_disagreement(fit, bounded)
     return bounded
-
-
-def _agreement(fit: Fit, bounded: Bounded) -> float:
-    """Return ln p of the original fit, or less than that if it is good already."""
-
-    def logpvalue(values: np.ndarray) -> float:
-        with silenced():
-            result = goodness_of(replace(fit, values=values))
-        return 0.0 if isinstance(result, str) else result.logpvalue
-
-    if fit.is_valid:
-        return logpvalue(fit.values)
-    # The robust fit is the slow one, and is needed only to confirm a bad p-value.
-    if (logp := logpvalue(bounded.even_values)) >= DISAGREEMENT:
-        return logp
-    start = replace(fit, values=bounded.even_values, steps=bounded.fit.steps)
-    return max(logp, logpvalue(minimum(start.problem, local=True)))

@@ -28,6 +28,8 @@ class Sized(NamedTuple):
     """
 
     fit: Fit
+    # The same with its terms bounded.
+    even: Fit
     trees: list[Tree]
     # For each term that the safeguard has changed: its errors without that.
     unguarded: list[Tree | None]
@@ -80,7 +82,7 @@ def size_errors(fit: Fit, terms: Sequence[MeasuredTerm]) -> Sized:
         else None
         for k, term in enumerate(terms)
     ]
-    return Sized(fit, trees, unguarded, following)
+    return Sized(fit, replace(even, values=values), trees, unguarded, following)
 
 
 def _from_afar(fit: Fit) -> Array:
@@ -125,13 +127,14 @@ def safeguard_notes(
     terms: Sequence[MeasuredTerm], following: Sequence[Following]
 ) -> Iterator[str]:
     """Say which sources the safeguard has changed, and which it could not judge."""
-    correlated = {source.label for source in _correlated(terms)}
+    unknown = {source.label for source in _correlated(terms) if not source.is_known}
     for entry in following:
-        is_large = entry.label in correlated and entry.fraction >= _LARGE_FRACTION
+        is_large = entry.label in unknown and entry.fraction >= _LARGE_FRACTION
         if entry.is_seen:
             yield (
                 f"The sizes of {entry.label!r} follow the measured y, to the power "
-                f"{min(entry.power, 1):.2f}. They were scaled to the prediction."
+                f"{min(entry.power, 1):.2f}. They were scaled to the prediction. If "
+                "they are a percentage, declare them relative."
             )
         elif entry.is_undecided and is_large:
             yield (

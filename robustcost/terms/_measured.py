@@ -18,7 +18,7 @@ from robustcost.cost import (
     original_of,
     with_data,
 )
-from robustcost.measurement import Data, Errors, Whitening
+from robustcost.measurement import Covariance, Data, Errors, Whitening
 from robustcost.statistics import Objective, SumOfSquares
 from robustcost.terms._points import PointsTerm
 from robustcost.terms._term import Function, Judgement, Term
@@ -106,6 +106,13 @@ class RobustTerm(MeasuredTerm, kind=RobustCost):
     @property
     def has_kinks(self) -> bool:
         return not self.cost.smooth
+
+    @property
+    def ignores_correlations(self) -> bool:
+        data = self.data
+        if data.sources is None:
+            return isinstance(data.errors, Covariance)
+        return any(s.correlation is not None for _, s in data.sources.entries())
 
     @property
     def naive(self) -> Term:

@@ -76,6 +76,11 @@ class Term:
         return not isinstance(self.cost, Cost)
 
     @property
+    def ignores_correlations(self) -> bool:
+        """Whether its data state correlations that its value makes no use of."""
+        return False
+
+    @property
     def fixed(self) -> tuple[str, ...]:
         """The names of the parameters that the cost itself fixes."""
         return ()
