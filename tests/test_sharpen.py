@@ -468,8 +468,9 @@ def test_a_minimum_that_is_only_called_valid_is_no_disagreement():
     minuit.migrad().fixed["a"] = False
     assert minuit.valid
     assert list(rc.sharpen(minuit).values) == pytest.approx([4, 2], abs=0.01)
-    with pytest.warns(rc.RobustCostWarning, match="the cost is lower by"):
-        assert rc.goodness_of_fit(minuit).pvalue > 0.99
+    result = rc.goodness_of_fit(minuit)
+    assert result.pvalue > 0.99
+    assert "lower than minuit's" in repr(result)
 
 
 def test_a_bad_start_is_no_obstacle():

@@ -9,14 +9,13 @@ from iminuit import Minuit
 from robustcost._display import Table, Tabular, format_pvalue
 from robustcost._typing import Flags
 from robustcost._warnings import warn
-from robustcost.inference._doubts import warn_of
 from robustcost.inference._fit import Fit
 from robustcost.inference._original import fitted, unsharpened
 from robustcost.inference._reference import Reference
-from robustcost.inference._searching import lowest_minimum
+from robustcost.search import minimum
 from robustcost.terms import Judgement, Term
 
-_ALARMING, _WORTH_CONFIRMING = 1e-3, 0.05
+_ALARMING, _WORTH_CONFIRMING, _NOTABLE_GAIN = 1e-3, 0.05, 0.5
 _OF_TOTAL_BARS = "It uses the total bars. sharpen also tests the stated correlations."
 _OF_THE_ORIGINAL = "It belongs to the fit before sharpening, and so do the pulls."
 
@@ -119,7 +118,9 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
 
     The exact statistics at ``minuit.values`` are summed. Only parameters that no
     robust term takes, and that are not at a limit, reduce the degrees of freedom.
-    Those of a term that is left out add to them, since it pulls on the others.
+    Those of a term that is left out add to them, since it pulls on the others. If a
+    valid fit has p < 0.05 only because it stopped short of its minimum, that minimum
+    is used, with a note.
 
     Parameters
     ----------
@@ -131,8 +132,6 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
     -----
     RobustCostWarning
         If the fit is not valid, or if the overall p-value hides a term that fails.
-        Also if a small p-value came from a fit that stopped short of its minimum, at
-        which it is then computed.
 
     Examples
     --------
@@ -159,12 +158,12 @@ def goodness_of_fit(minuit: Minuit) -> GoodnessOfFit:
 
 def _at_a_lower_minimum(fit: Fit) -> GoodnessOfFit | None:
     """MIGRAD can call a point valid that it never left, as for tiny parameters."""
-    values, doubts = lowest_minimum(fit, "local")
-    if not (lower := [doubt for doubt in doubts if doubt.kind == "lower"]):
+    lowest = replace(fit, values=minimum(fit.problem_with_deviances, local=True))
+    gain = fit.value - lowest.value
+    if gain < _NOTABLE_GAIN or isinstance(result := goodness_of(lowest), str):
         return None
-    warn_of(lower)
-    result = goodness_of(replace(fit, values=values))
-    return None if isinstance(result, str) else result
+    note = f"It belongs to a minimum that is lower than minuit's by {gain:.3g}."
+    return replace(result, notes=(*result.notes, note))
 
 
 def warn_if_diluted(result: GoodnessOfFit) -> None:
