@@ -189,3 +189,14 @@ def test_a_model_that_edits_x_gets_the_right_value(mask):
         assert cost.prediction([2]) == pytest.approx(2 * X)
         cost.visualize([2])
     assert cost.x.tolist() == X.tolist()
+
+
+def test_a_model_may_edit_a_long_x():
+    def doubled(x, a):
+        x *= 2
+        return a * x
+
+    x = np.arange(10_000.0)
+    cost = rc.FittedCost(x, 2 * x, 1, doubled)
+    assert [cost(1), cost(1)] == pytest.approx([0, 0], abs=1e-9)
+    assert np.array_equal(cost.x, x)
