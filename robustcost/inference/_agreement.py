@@ -8,7 +8,7 @@ from robustcost._warnings import silenced, warn
 from robustcost.inference._bounding import Bounded
 from robustcost.inference._fit import Fit
 from robustcost.inference._goodness import goodness_of
-from robustcost.search import minimum
+from robustcost.inference._original import fitted
 
 # The ln p below which a sharpened error is in doubt. The second test adds few alarms.
 DISAGREEMENT, _CONTRADICTION = math.log(0.01), math.log(0.001)
@@ -22,16 +22,16 @@ def warn_of_disagreement(fit: Fit, bounded: Bounded) -> None:
             "sharpened error holds only if the model and the errors are right, and "
             "does not grow with the disagreement. goodness_of_fit shows where it lies."
         )
-    elif message := contradiction(bounded):
+    elif message := contradiction(fit, bounded):
         warn(message)
 
 
-def contradiction(bounded: Bounded) -> str:
+def contradiction(fit: Fit, bounded: Bounded) -> str:
     """Return a warning if the data rule out the stated correlations, or else "".
 
     A bound can only lower a chi-square, so its p-value is conservative.
     """
-    if not any(term.original.ignores_correlations for term in bounded.even.terms):
+    if not any(term.original.ignores_correlations for term in fit.terms):
         return ""
     if (logp := _logpvalue(bounded.even)) >= _CONTRADICTION:
         return ""
@@ -49,8 +49,8 @@ def _agreement(fit: Fit, even: Fit) -> float:
     # The robust fit is the slow one, and is needed only to confirm a bad p-value.
     if (logp := _logpvalue(start)) >= DISAGREEMENT:
         return logp
-    lowest = minimum(replace(start, steps=even.steps).problem, local=True)
-    return max(logp, _logpvalue(replace(fit, values=lowest)))
+    lowest = fitted(replace(start, steps=even.steps, is_valid=False))
+    return max(logp, _logpvalue(replace(fit, values=lowest.values)))
 
 
 def _logpvalue(fit: Fit) -> float:

@@ -68,7 +68,7 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
     """Bound every term that leaves correlations open or has relative errors."""
     terms = _terms_to_bound(fit)
     sized = size_errors(fit, terms)
-    aim.check_finite(sized.fit.values)
+    aim.check_finite(sized.even.values)
     focuses: Sequence[float] = (
         [_GUARDED_FOCUS] if sized.is_guarded else _DEFAULT_FOCUSES
     )
@@ -77,7 +77,7 @@ def bound_terms(fit: Fit, aim: Aim, focus: float | None) -> Bounded:
         if focus > _GUARDED_FOCUS:
             _warn_if_unguarded(sized.following, focus)
 
-    shares, result = [tree.equal_shares() for tree in sized.trees], sized.fit
+    shares, result = [tree.equal_shares() for tree in sized.trees], sized.even
     for refit in range(_MOST_REFITS):
         linearised = Linearised(replace(fit, values=result.values), terms, sized.trees)
         found = linearised.tuned(aim, focuses, shares)

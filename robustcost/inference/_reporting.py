@@ -85,7 +85,7 @@ def report(
             )
         goodness = _goodness(fit)
         agrees = goodness is None or goodness.logpvalue >= DISAGREEMENT
-        if agrees and bounded is not None and (message := contradiction(bounded)):
+        if agrees and bounded is not None and (message := contradiction(fit, bounded)):
             agrees = False
             warn(message)
     return Report(

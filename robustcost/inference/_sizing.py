@@ -27,8 +27,6 @@ class Sized(NamedTuple):
     A sharpened fit would predict the points that it neglects too poorly for this.
     """
 
-    fit: Fit
-    # The same with its terms bounded.
     even: Fit
     trees: list[Tree]
     # For each term that the safeguard has changed: its errors without that.
@@ -82,7 +80,7 @@ def size_errors(fit: Fit, terms: Sequence[MeasuredTerm]) -> Sized:
         else None
         for k, term in enumerate(terms)
     ]
-    return Sized(fit, replace(even, values=values), trees, unguarded, following)
+    return Sized(replace(even, values=values), trees, unguarded, following)
 
 
 def _from_afar(fit: Fit) -> Array:
