@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -54,6 +54,11 @@ def format_pvalue(logp: float) -> str:
         return f"{math.exp(logp):.3g}"
     exponent, fraction = divmod(logp / math.log(10), 1)
     return f"{10**fraction:.2g}e{exponent:.0f}"
+
+
+def format_position(position: Iterable[float], digits: int = 6) -> str:
+    """Spell the variables of a point that has no label."""
+    return ", ".join(f"{value:.{digits}g}" for value in position)
 
 
 def format_beside(value: float, error: float) -> str:

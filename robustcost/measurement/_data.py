@@ -193,10 +193,11 @@ class Data:
 def _origins(members: Sequence[Data]) -> tuple[tuple[int, str], ...]:
     """Count through the members, and those of an earlier join among them."""
     origins: list[tuple[int, str]] = []
+    first = 0
     for member in members:
-        first = max((number + 1 for number, _ in origins), default=0)
         own = member.members or [(0, member.name)] * member.view.n_in
         origins += [(first + number, name) for number, name in own]
+        first += 1 + max(number for number, _ in own)
     return tuple(origins)
 
 

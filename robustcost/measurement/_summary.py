@@ -3,7 +3,7 @@
 import numpy as np
 
 from robustcost._checks import listed
-from robustcost._display import Table, with_unit
+from robustcost._display import Table, format_position, with_unit
 from robustcost._typing import Array, Indices
 from robustcost.measurement._budget import Budget
 from robustcost.measurement._data import Data
@@ -68,4 +68,4 @@ def _range(sizes: Array, relative: bool) -> str:
 def _position(data: Data, index: int) -> str:
     if data.labels is not None and data.labels[index]:
         return data.labels[index]
-    return ", ".join(f"{value:.6g}" for value in np.atleast_2d(data.x)[:, index])
+    return format_position(np.atleast_2d(data.x)[:, index])

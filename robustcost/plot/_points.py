@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robustcost._display import with_unit
+from robustcost._display import format_position, with_unit
 from robustcost._typing import Array, Flags, Indices
 from robustcost.measurement import Data, normalisation_points
 
@@ -127,12 +127,7 @@ def _groups(data: Data, always_split: bool) -> list[tuple[Indices, str]]:
 def _labels(data: Data, columns: Indices) -> list[str]:
     assert data.labels is not None
     variables = np.atleast_2d(data.x)
-    return [data.labels[k] or spelled(variables[:, k]) for k in columns]
-
-
-def spelled(position: Array) -> str:
-    """Return the label of a point that has only numbers."""
-    return ", ".join(f"{value:g}" for value in position)
+    return [data.labels[k] or format_position(variables[:, k]) for k in columns]
 
 
 def _axis(

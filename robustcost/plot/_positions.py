@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robustcost._display import format_position
 from robustcost._typing import Array
-from robustcost.plot._points import DataSet, spelled
+from robustcost.plot._points import DataSet
 
 _MOST_NAMES, _MOST_SLICES = 60, 25
 
@@ -46,7 +47,8 @@ def _named(sets: Sequence[DataSet]) -> Axis:
     for each in sets:
         seen: Counter[str] = Counter()
         for k in np.flatnonzero(each.is_shown).tolist():
-            text = each.labels[k] if each.labels else spelled(each.variables[:, k])
+            position = each.variables[:, k]
+            text = each.labels[k] if each.labels else format_position(position)
             seen[text] += 1
             slots.setdefault((text, seen[text]), []).append((each, k))
     positions = {each: np.full(len(each.y), np.nan) for each in sets}

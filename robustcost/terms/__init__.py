@@ -5,7 +5,7 @@ from robustcost.cost import overwrite_errors
 from robustcost.terms import _binned, _squares  # noqa: F401
 from robustcost.terms._measured import MeasuredTerm
 from robustcost.terms._points import PointsTerm
-from robustcost.terms._split import alone, terms_at, terms_of, terms_of_cost
+from robustcost.terms._split import terms_at, terms_of, terms_of_cost
 from robustcost.terms._term import Judgement, Term, Thrower
 
 __all__ = [
@@ -14,7 +14,6 @@ __all__ = [
     "PointsTerm",
     "Term",
     "Thrower",
-    "alone",
     "overwrite_errors",
     "terms_at",
     "terms_of",

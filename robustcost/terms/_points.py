@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustcost._display import format_position
 from robustcost._typing import Array, Flags, Model
 from robustcost.cost import predicted
 from robustcost.measurement import (
@@ -110,7 +111,7 @@ class PointsTerm(Term, abc.ABC):
             return f"point {index}, {data.labels[place]}"
         if np.isnan(position := np.atleast_2d(data.x)[:, place]).any():
             return f"point {index}"
-        return f"point {index}, x = " + ", ".join(f"{value:.4g}" for value in position)
+        return f"point {index}, x = {format_position(position, 4)}"
 
     def sampler(self, truth: Array, correlation: ArrayLike | None) -> Sampler:
         """Return what draws the deviations from the model at the true parameters."""

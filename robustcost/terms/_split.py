@@ -62,13 +62,13 @@ def terms_of_cost(function: Any, n_parameters: int, one_array: bool) -> list[Ter
 
 def terms_at(cost: Any, values: Any) -> tuple[list[Term], Array]:
     """Return the terms of a cost or a sum, and the vector of their parameters."""
-    term, x = alone(cost, values)
+    term, x = _alone(cost, values)
     if isinstance(cost, CostSum):
         return terms_of_cost(cost, len(x), term.one_array), x
     return [term], x
 
 
-def alone(cost: Cost, values: Any) -> tuple[Term, Array]:
+def _alone(cost: Cost, values: Any) -> tuple[Term, Array]:
     """Return a cost as a term, and its own parameters from what a user gives."""
     own = tuple(own_values(cost, values))
     x = real_array(own, "values").ravel()
