@@ -11,7 +11,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 @pytest.fixture(scope="session")
 def data_folder():
-    """The folder with the subfolders neutrino, nist and hepdata."""
+    """The folder of real data, whose subfolders docs/contributing.md lists."""
     folder = os.environ.get("ROBUSTCOST_DATA")
     if not folder:
         pytest.skip("set ROBUSTCOST_DATA to run the tests on real data")

@@ -15,12 +15,14 @@ markdown_extensions:
 nav:
   - index.md
   - analysis.md
+  - combining.md
   - knowledge.md
-  - sharpening.md
-  - intervals.md
-  - searches.md
   - reports.md
   - plots.md
+  - sharpening.md
+  - goodness.md
+  - intervals.md
+  - searches.md
   - data.md
   - hepdata.md
   - pyhf.md
@@ -28,8 +30,10 @@ nav:
   - choosing.md
   - method.md
   - performance.md
+  - glossary.md
   - api.md
   - contributing.md
+  - search-internals.md
 plugins:
   - search
   - mkdocstrings:

@@ -1,9 +1,11 @@
-"""Prints the cost of `sharpen`, and the manual's tables of widths and coverage.
+"""Prints the cost of `sharpen`, and the manual's tables of widths, coverage and power.
 
-python benchmarks/sharpening.py [speed] [widths FOLDER] [coverage]
+python benchmarks/sharpening.py [speed] [widths FOLDER] [power]
+    [coverage] [following] [undeclared]
 """
 
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
@@ -11,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from iminuit import Minuit
 from iminuit.cost import LeastSquares
+from scipy import optimize, stats
 from speed import line, peak_bytes, report, time_ratio
 
 import robustcost as rc
@@ -40,6 +43,64 @@ def robust_fit(cost):
     return lambda: Minuit(cost, 0, 0).migrad().minos()
 
 
+def of_correlation(n, correlation, between=None):
+    x, y = np.linspace(0, 1, n), np.random.default_rng(1).normal(1, 0.1, n)
+    errors = {"stat": rc.Error(0.1, 0), "sys": rc.Error(0.1 + 0.05 * x, correlation)}
+    data = rc.Measurement(x, y, errors=errors, groups=np.arange(n) * 4 // n)
+    data = data.assume(between={"sys": between}) if between else data
+    return sharpening(rc.InvariantCost.from_measurement(data, line))
+
+
+def speed_of_ranges():
+    unknown = of_correlation(10**4, None)
+    for kind, stated in {
+        "for all pairs": [(0, 0.5)],
+        "between groups": [1, (0, 0.5)],
+        "within and between": [(0.5, 1), (0, 0.5)],
+    }.items():
+        large, small = of_correlation(10**5, *stated), of_correlation(10**4, *stated)
+        ratio = time_ratio(of_correlation(100, *stated), of_correlation(100, None))
+        report(f"sharpen, a range {kind}, 100 points", "unknown", ratio)
+        report("  10⁴ points", "unknown", time_ratio(small, unknown, rounds=5))
+        report("  10⁵ points", "10⁴ points", time_ratio(large, small, rounds=2))
+        report("  its memory", "200 MB", peak_bytes(large) / 200e6)
+
+
+def speed_of_results():
+    x = np.linspace(0, 2, 100)
+    following = table(x, lumi=0.1)
+    sizes = {"lumi": rc.Error(0.1 * following.y, 1)}
+    fixed = rc.Measurement(x, following.y, errors={**following.errors, **sizes})
+
+    def interval(data):
+        cost = rc.InvariantCost.from_measurement(data, line)
+        return lambda: rc.interval(rc.sharpen(Minuit(cost, 0, 0), "b"), "b")
+
+    ratio = time_ratio(interval(following), interval(fixed), rounds=10)
+    report("sharpen and interval, sizes that follow the truth", "fixed sizes", ratio)
+
+    large = Minuit(straight(10**5, sources=True), 1, 2)
+    peak = peak_bytes(lambda: rc.goodness_of_fit(large, sources=True))
+    report("memory of the test with sources, 10⁵ points", "200 MB", peak / 200e6)
+
+    rng, groups = np.random.default_rng(3), np.arange(15) < 6
+    sizes = rng.exponential(0.1, (26, 15)) * (rng.random((26, 15)) < 0.8)
+    errors = {f"source {k}": rc.Error(own, 1) for k, own in enumerate(sizes[1:])}
+    errors["stat"] = rc.Error(0.3 + sizes[0], 0)
+    known = rc.Measurement(range(15), np.zeros(15), errors=errors, groups=groups)
+    five = dict.fromkeys(list(errors)[:5], (0, 1))
+    for kind, data in {
+        "all known": known,
+        "5 ranges": known.assume(between=five),
+        "25 ranges": known.assume(between=(0, 1)),
+    }.items():
+        start = time.perf_counter()
+        fit = rc.combine(data)
+        rc.breakdown(fit), rc.stability(fit)
+        work = f"combine, breakdown, stability, 15 × 26, {kind}"
+        report(work, "one second", time.perf_counter() - start)
+
+
 def speed():
     for sources in False, True:
         make = partial(straight, sources=sources)
@@ -63,6 +124,8 @@ def speed():
         rounds=5,
     )
     report("sharpen, 20 parameters, unfitted", "MIGRAD, HESSE of LeastSquares", ratio)
+    speed_of_ranges()
+    speed_of_results()
 
 
 def mean(x, mean):
@@ -93,7 +156,7 @@ def widths_of(name, data, model, *start):
 
 
 def widths(folder):
-    print("| fit | least squares | its worst case | the paper's | sharpened | limit |")
+    print("| fit | least squares | its worst case | unsharpened | sharpened | limit |")
     widths_of("two points", rc.Measurement([0, 1], [-2, 2], 1), mean, 0.1)
     # LEP, D0, CDF, LHCb, ATLAS and CMS, in MeV.
     masses = [80376, 80375, 80433.5, 80354, 80366.5, 80360.2]
@@ -129,7 +192,7 @@ def at_the_worst(name):
         "sources": make(table(x), line),
         "join": make(rc.Measurement.join([table(x[::2]), table(x[1::2])]), line),
         "sum": make(falling, decay) + make(table(x), line),
-        "20% norm": make(table(x, sys=0.01, lumi=0.2), line),
+        "range": make(table(x).assume({"sys": (0, 0.5)}), line),
     }[name]
     study = partial(rc.toys.coverage, cost, [2, 1], "worst", n_toys=N_TOYS, rng=1)
     found = (study(cl=cl, parameters="b").sharpened["b"] for cl in LEVELS)
@@ -137,23 +200,71 @@ def at_the_worst(name):
 
 
 def with_following_bars(n, size, spread, rho):
-    """Return the coverage of a mean whose bars are a fraction of each toy's y."""
-    rng, pulls = np.random.default_rng(1), []
+    """Return the coverage of a mean whose bars are a fraction of each toy's y.
+
+    In brackets, a miss that came with a warning counts as no miss.
+    """
+    rng, outcomes = np.random.default_rng(1), []
     fractions = size * np.exp(spread * rng.normal(size=n))
     for _ in range(N_TOYS):
         z = np.sqrt(rho) * rng.normal() + np.sqrt(1 - rho) * rng.normal(size=n)
         y = np.maximum(1 + fractions * z, 0.05)
-        sharp = rc.sharpen(Minuit(rc.FittedCost(range(n), y, fractions * y, mean), 1))
-        pulls.append(abs(sharp.values[0] - 1) / sharp.errors[0])
-    return ", ".join(f"{100 * np.mean(np.less(pulls, s)):.0f}" for s in (1, 1.96))
+        minuit = Minuit(rc.FittedCost(range(n), y, fractions * y, mean), 1)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            sigma = abs(rc.hypotest(minuit, value=1).sigma)
+        outcomes.append((sigma < 1, sigma < 1.96, sigma < 1.96 or bool(caught)))
+    return "{:.0f}, {:.0f} ({:.0f})".format(*100 * np.mean(outcomes, axis=0))
 
 
 def coverage():
-    for name in "line", "decay", "asymmetric", "shape", "sources", "join", "sum":
+    kinds = "line", "decay", "asymmetric", "shape", "sources", "range", "join", "sum"
+    for name in kinds:
         print(f"| {name} | {at_the_worst(name)} |", flush=True)
-    print(f"| 20% norm | {at_the_worst('20% norm')} |", flush=True)
+
+
+def undeclared():
     for setting in (8, 0.2, 0.3), (20, 0.1, 0), (20, 0.2, 0), (100, 0.2, 0.3):
         cells = [with_following_bars(*setting, rho) for rho in (0, 0.5, 0.9, 1)]
+        print(f"| {setting} | {' | '.join(cells)} |", flush=True)
+
+
+def following():
+    """Print how often the truth lies below and above the interval, in percent."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    from settings import SETTINGS, significances
+
+    for name in SETTINGS:
+        sigmas = significances(name, 2 * N_TOYS)
+        cells = (
+            f"{100 * np.mean(sigmas > z):.1f}, {100 * np.mean(sigmas < -z):.1f}"
+            for z in stats.norm.isf((1 - np.array(LEVELS)) / 2)
+        )
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def detectable(n, unknown, common, sources, n_toys=101):
+    """Return the amplitude of a wave at which the median p of a line is 0.05."""
+    rng, x = np.random.default_rng(1), np.linspace(0, 1, n)
+    noise = np.hypot(1, unknown) * rng.normal(size=(n_toys, n))
+    noise += common * rng.normal(size=(n_toys, 1))
+    errors = {"stat": rc.Error(1, 0), "sys": unknown, "common": rc.Error(common, 1)}
+
+    def logpvalue(y):
+        data = rc.Measurement(x, y, errors=errors)
+        fit = Minuit(rc.InvariantCost.from_measurement(data, line), 0, 0)
+        return rc.goodness_of_fit(fit, sources=sources).logpvalue
+
+    def excess(amplitude):
+        toys = noise + amplitude * np.sin(6 * np.pi * x)
+        return np.median([logpvalue(y) for y in toys]) - np.log(0.05)
+
+    return optimize.brentq(excess, 0, 60, rtol=0.01)
+
+
+def power():
+    settings = (200, 0.1, 0), (40, 0.3, 0), (40, 1, 0), (40, 1, 5), (140, 0.3, 10)
+    for setting in settings:
+        cells = (f"{detectable(*setting, sources):.1f}" for sources in (False, True))
         print(f"| {setting} | {' | '.join(cells)} |", flush=True)
 
 
@@ -165,3 +276,9 @@ if __name__ == "__main__":
         widths(sys.argv[sys.argv.index("widths") + 1])
     if "coverage" in sys.argv:
         coverage()
+    if "following" in sys.argv:
+        following()
+    if "undeclared" in sys.argv:
+        undeclared()
+    if "power" in sys.argv:
+        power()

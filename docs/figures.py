@@ -75,7 +75,7 @@ def tension():
     _, ax = plt.subplots(figsize=(6, 3.2))
     with warnings.catch_warnings(action="ignore", category=rc.RobustCostWarning):
         ax.plot(gaps, [half_width(rc.sharpen(m)) for m in fits], label="sharpened")
-        ax.plot(gaps, [half_width(m) for m in fits], "--", label="the paper's")
+        ax.plot(gaps, [half_width(m) for m in fits], "--", label="unsharpened")
     ax.axhline(0.5**0.5, color="grey", linestyle=":", label="naive least squares")
     ax.set(xlabel="distance between two points of ±1", ylabel="half-width at 68%")
     ax.set(xlim=(0, 6), ylim=(0, None))

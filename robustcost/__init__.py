@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from robustcost._warnings import RobustCostWarning
 from robustcost.cost import FittedCost, InvariantCost, MahalanobisCost
-from robustcost.measurement import Comparison, Error, Measurement, compare
+from robustcost.errors import Error
+from robustcost.measurement import Comparison, Measurement, compare
 from robustcost.statistics import (
     Fitted,
     Invariant,
@@ -21,39 +22,51 @@ from robustcost.statistics import (
 if TYPE_CHECKING:
     from robustcost.hepdata import read_hepdata, read_hepdata_matrix
     from robustcost.inference import (
-        Assumption,
         Band,
-        Estimate,
         GoodnessOfFit,
+        HypothesisTest,
         Interval,
         Profile,
         Region,
-        Report,
-        Sharpened,
         TermFit,
         WorstCaseError,
         WorstCaseErrors,
         band,
         goodness_of_fit,
+        hypotest,
         interval,
         profile,
         region,
-        report,
         sharpen,
         worst_case_errors,
     )
+    from robustcost.reporting import (
+        Assumption,
+        Breakdown,
+        Estimate,
+        Report,
+        Stability,
+        Variation,
+        breakdown,
+        combine,
+        report,
+        stability,
+    )
+    from robustcost.sharpening import Sharpened
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Assumption",
     "Band",
+    "Breakdown",
     "Comparison",
     "Error",
     "Estimate",
     "Fitted",
     "FittedCost",
     "GoodnessOfFit",
+    "HypothesisTest",
     "Interval",
     "Invariant",
     "InvariantCost",
@@ -66,13 +79,18 @@ __all__ = [
     "Report",
     "RobustCostWarning",
     "Sharpened",
+    "Stability",
     "Statistic",
     "TermFit",
+    "Variation",
     "WorstCaseError",
     "WorstCaseErrors",
     "band",
+    "breakdown",
+    "combine",
     "compare",
     "goodness_of_fit",
+    "hypotest",
     "interval",
     "profile",
     "read_hepdata",
@@ -80,11 +98,13 @@ __all__ = [
     "region",
     "report",
     "sharpen",
+    "stability",
     "worst_case_errors",
     "z_from_pvalues",
 ]
 
 _MODULES = ("distributions", "plot", "pyhf", "toys")
+_HOMES = ("sharpening", "inference", "reporting")
 
 
 def __getattr__(name: str) -> Any:
@@ -92,8 +112,10 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
     if name in __all__:
-        home = "hepdata" if name.startswith("read_hepdata") else "inference"
-        return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+        homes = ["hepdata"] if name.startswith("read_hepdata") else _HOMES
+        for home in (importlib.import_module(f"{__name__}.{own}") for own in homes):
+            if name in home.__all__:
+                return getattr(home, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

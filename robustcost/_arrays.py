@@ -3,6 +3,7 @@
 What is masked or missing becomes NaN. A unit is converted or refused, never dropped.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,27 @@ def to_floats(value: Any, unit: str = "", power: int = 0) -> Array:
         numbers = _numbers(value)
     hidden = hidden_entries(value)
     return numbers if hidden is None else np.where(hidden, np.nan, numbers)
+
+
+def names_of_rows(value: Any) -> list[str] | None:
+    """Return the index of a pandas object, if it holds distinct names."""
+    index = getattr(value, "index", None)
+    if not hasattr(value, "reindex") or index is None:
+        return None
+    is_text = all(isinstance(name, str) for name in index)
+    return list(index) if is_text and index.is_unique else None
+
+
+def in_order_of(names: Sequence[str] | None, value: Any) -> Any:
+    """Sort the rows and columns of a pandas object that are named like the points."""
+    if type(value) in (tuple, list) and len(value) == 2:
+        # Lower and upper errors.
+        return type(value)(in_order_of(names, side) for side in value)
+    if (own := names_of_rows(value)) is None:
+        return value
+    order = list(names) if names is not None and sorted(names) == sorted(own) else own
+    is_matrix = sorted(map(str, getattr(value, "columns", ()))) == sorted(own)
+    return value.loc[order, order] if is_matrix else value.loc[order]
 
 
 def hidden_entries(value: Any) -> Any:

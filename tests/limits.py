@@ -1,5 +1,7 @@
 """The narrowest errors that can cover, from solvers that know nothing of shares."""
 
+import warnings
+
 import numpy as np
 from scipy import optimize
 
@@ -14,10 +16,10 @@ def limit(jacobian, bars, aim):
 
 
 def worst_error(weights, known=None, unknown=()):
-    """An estimate's largest error. Each unknown source lists its rivals' factors."""
+    """An estimate's largest error. Each unknown source lists its units' factors."""
     variance = 0 if known is None else weights @ known @ weights
-    for rivals in unknown:
-        sizes = [np.sqrt(np.sum((weights @ factor) ** 2) + 1e-14) for factor in rivals]
+    for units in unknown:
+        sizes = [np.sqrt(np.sum((weights @ factor) ** 2) + 1e-14) for factor in units]
         variance += sum(sizes) ** 2
     return np.sqrt(variance)
 
@@ -63,3 +65,30 @@ def weights_of(sharp, index):
         weights.append(-(np.array(sharp.covariance).reshape(n, n) @ slope)[index] / 2)
     cost.y = y
     return np.array(weights)
+
+
+def semidefinite_limit(jacobian, aim, known, sizes, lower, upper):
+    """The largest error of least squares over all valid correlations of a range."""
+    import cvxpy as cp
+
+    n, off = len(sizes), ~np.eye(len(sizes), dtype=bool)
+    matrix, step = cp.Variable((n, n), PSD=True), cp.Variable(jacobian.shape[1])
+    moved = cp.reshape(jacobian @ step, (n, 1), order="F")
+    covariance = known + cp.multiply(np.outer(sizes, sizes), matrix)
+    constraints = [
+        cp.diag(matrix) == 1,
+        matrix[off] >= np.broadcast_to(lower, (n, n))[off],
+        matrix[off] <= np.broadcast_to(upper, (n, n))[off],
+        cp.bmat([[covariance, moved], [moved.T, np.ones((1, 1))]]) >> 0,
+    ]
+    with warnings.catch_warnings():
+        # The optimum lies on the edge of the cone, where the solver keeps fewer digits.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        return cp.Problem(cp.Maximize(aim @ step), constraints).solve(solver="CLARABEL")
+
+
+def least_squares(design, y, covariance):
+    """Return the estimates, their covariance and their weights."""
+    weighted = np.linalg.solve(covariance, design)
+    inverse = np.linalg.inv(design.T @ weighted)
+    return inverse @ weighted.T @ y, inverse, inverse @ weighted.T

@@ -23,6 +23,16 @@ def line(x, a, b):
     return a + b * x
 
 
+def mean(x, mu):
+    return mu + 0 * x
+
+
+def unfitted(data, model=line, *start):
+    """A Minuit of the invariant cost of a measurement, by default started at ones."""
+    cost = rc.InvariantCost.from_measurement(data, model)
+    return Minuit(cost, *(start or [1.0] * cost.npar))
+
+
 @dataclass
 class Polynomial:
     """Correlated points around a polynomial, whose terms `basis` holds."""

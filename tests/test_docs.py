@@ -41,6 +41,15 @@ def differences(printed, shown, slack=0.0, is_percent=False):
     return found
 
 
+def abridged(printed, shown):
+    """Leave out the lines for which the page has a line of three dots."""
+    if "...\n" not in shown:
+        return printed
+    head, tail = (part.count("\n") for part in shown.split("...\n"))
+    lines = printed.splitlines(keepends=True)
+    return "".join([*lines[:head], "...\n", *lines[len(lines) - tail :]])
+
+
 def test_outputs_are_compared_to_their_digits():
     assert not differences("p = 0.0123 of 7", "p = 0.0124 of 7")
     assert not differences("1.52e-05", "1.5e-05", 2, is_percent=True)
@@ -57,7 +66,7 @@ def test_blocks_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, c
     namespace = {}
     for code, shown, slack, percent in BLOCK.findall(page.read_text(encoding="utf-8")):
         exec(code, namespace)
-        printed = capsys.readouterr().out
+        printed = abridged(capsys.readouterr().out, shown)
         assert not differences(printed, shown, float(slack or 0), bool(percent))
 
 

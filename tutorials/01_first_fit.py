@@ -24,16 +24,23 @@ rng = np.random.default_rng(4)
 y = rng.multivariate_normal(line(x, **truth), covariance, method="cholesky")
 
 # %% [markdown]
-# The two costs differ in one word. Sharpening the robust fit gives the result to quote.
+# State the errors, fit, and ask for the report. It says which result to quote.
 
 # %%
-costs = {
-    "least squares": LeastSquares(x, y, yerror, line),
-    "invariant": rc.InvariantCost(x, y, yerror, line),
+data = rc.Measurement(x, y, yerror)
+cost = rc.InvariantCost.from_measurement(data, line)
+report = rc.report(Minuit(cost, offset=0, slope=0), cl=0.95)
+print(report)
+
+# %% [markdown]
+# Least squares takes the points as independent, and misses the true offset.
+
+# %%
+naive = LeastSquares(x, y, yerror, line)
+intervals = {
+    "least squares": rc.interval(Minuit(naive, offset=0, slope=0), "offset", cl=0.95),
+    "robustcost": report.parameters["offset"].sharpened,
 }
-fits = {name: Minuit(cost, offset=0, slope=0).migrad() for name, cost in costs.items()}
-fits["sharpened"] = rc.sharpen(fits["invariant"], "offset")
-intervals = {name: rc.interval(fit, "offset", cl=0.95) for name, fit in fits.items()}
 for name, found in intervals.items():
     verdict = "holds" if truth["offset"] in found else "MISSES"
     print(f"{name}: {found.lower:.2f} to {found.upper:.2f} at 95% {verdict} the truth")
@@ -42,12 +49,11 @@ for name, found in intervals.items():
 # That was no bad luck. Repeat the experiment, and count how often each covers.
 
 # %%
-for name, cost in costs.items():
+for name, own in {"least squares": naive, "robustcost": cost}.items():
     study = rc.toys.coverage(
-        cost, truth, correlation, n_toys=100, rng=1, cl=0.95, parameters=["offset"]
+        own, truth, correlation, n_toys=100, rng=1, cl=0.95, target="offset"
     )
-    print(f"{name}: covers in {study.interval['offset'].coverage:.0%} of the toys")
-print(f"sharpened: covers in {study.sharpened['offset'].coverage:.0%} of the toys")
+    print(f"{name}: covers in {study.sharpened['offset'].coverage:.0%} of the toys")
 
 # %%
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
@@ -60,7 +66,7 @@ for name, found in intervals.items():
     right.plot([found.lower, found.upper], [name] * 2, "C0|-", markersize=10)
     right.plot(found.best, name, "C0o")
 right.axvline(truth["offset"], color="C3")
-right.set(xlabel="offset", ylim=(2.6, -0.6), title="What each fit claims at 95%")
+right.set(xlabel="offset", ylim=(1.7, -0.7), title="What each fit claims at 95%")
 figure.savefig("first_fit.png")
 print("The picture is in first_fit.png")
 plt.show()

@@ -39,17 +39,20 @@ far = experiment(np.linspace(2.1, 5, 6), 0.10, 0.5)
 old_cost = rc.InvariantCost.from_measurement(old, spectrum)
 new_cost = rc.InvariantCost.from_measurement(rc.Measurement.join([near, far]), spectrum)
 costs = {"old": old_cost, "near and far": new_cost, "all": old_cost + new_cost}
-fits = {name: Minuit(cost, norm=8, slope=1).migrad() for name, cost in costs.items()}
+print(rc.report(Minuit(costs["all"], norm=8, slope=1)))
 
-print(rc.goodness_of_fit(fits["all"]))
-print(rc.interval(fits["all"], "slope"))
+# %% [markdown]
+# For pictures of both parameters, sharpen each fit for the two together.
 
 # %%
+fits = {name: rc.sharpen(Minuit(cost, norm=8, slope=1)) for name, cost in costs.items()}
 figure, axes = plt.subplots(1, 3, figsize=(13, 4), layout="tight")
 rc.plot.fit(old_cost, {"global fit": fits["all"].values}, ax=axes[0])
 for name, minuit in fits.items():
     rc.plot.profile(rc.profile(minuit, "slope"), ax=axes[1], label=name)
-    regions = [rc.region(minuit, "norm", "slope", cl) for cl in (0.6827, 0.95)]
+    regions = [
+        rc.region(minuit, "norm", "slope", cl, tight=True) for cl in (0.6827, 0.95)
+    ]
     rc.plot.region(regions, ax=axes[2], label=name)
 plt.show()
 

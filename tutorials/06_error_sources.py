@@ -46,42 +46,42 @@ data = rc.Measurement(pt, sigma, errors=errors, name="dσ/dpT", unit="pb/GeV")
 print(data)
 
 # %% [markdown]
-# First test whether the model describes the data. An error means nothing if it does
-# not.
+# The report holds the result to quote, its breakdown, and two tests of the model. Its
+# last line tells that the statistical errors grow with the measured values, as those of
+# counts do, and that the fit has allowed for this.
 
 # %%
 cost = rc.InvariantCost.from_measurement(data, spectrum)
-minuit = Minuit(cost, scale=5, power=4).migrad()
-print(rc.goodness_of_fit(minuit))
+minuit = Minuit(cost, scale=5, power=4)
+print(rc.report(minuit, target="power"))
 
 # %% [markdown]
-# Then sharpen the fit for the parameter that you want to quote. Compare it with what
-# you would get from the total bars alone.
+# What is it worth to know more? `sharpen` gives the fit behind the report.
+
 
 # %%
-sharp = rc.sharpen(minuit, "power")
-print(f"power = {sharp.values['power']:.3f} ± {sharp.errors['power']:.3f}")
+def error_of_power(measurement):
+    cost = rc.InvariantCost.from_measurement(measurement, spectrum)
+    return rc.sharpen(Minuit(cost, scale=5, power=4), "power").errors["power"]
 
-bare = rc.InvariantCost(pt, sigma, data.yerror, spectrum)
-error = rc.sharpen(Minuit(bare, scale=5, power=4), "power").errors["power"]
-print(f"With only the total bars, the error would be {error:.3f}.")
+
+for known, measurement in {
+    "only the total bars": rc.Measurement(pt, sigma, data.yerror),
+    "the sources": data,
+    "also that sys is correlated by 0.5 to 1": data.assume({"sys": (0.5, 1)}),
+}.items():
+    print(f"knowing {known}: ±{error_of_power(measurement):.3f}")
 
 # %% [markdown]
 # Does it cover? Draw toys with the correlation of `sys` that is worst for the power.
 
 # %%
-print(
-    rc.toys.coverage(
-        cost, sharp.values, "worst", n_toys=100, rng=1, parameters=["power"]
-    )
-)
+sharp = rc.sharpen(minuit, "power")
+print(rc.toys.coverage(cost, sharp.values, "worst", n_toys=100, rng=1, target="power"))
 
 # %% [markdown]
-# The report collects what a note needs, and the picture marks the points that carry
-# the result. The report's last line tells that the statistical errors grow with the
-# measured values, as those of counts do, and that the fit has allowed for this.
+# The picture marks the points that carry the result.
 
 # %%
-print(rc.report(minuit))
 rc.plot.fit(sharp, label="power law", log="xy")
 plt.show()

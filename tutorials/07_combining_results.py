@@ -1,71 +1,89 @@
 # %% [markdown]
 # # Combining the results of several experiments
 #
-# Several experiments have measured the mass of the W boson. They share parton densities
-# and theory, so their errors are correlated, but nobody has published by how much.
+# Two experiments, North and South, have measured the mass of a particle in five
+# channels. Their systematic errors are correlated, but between the experiments nobody
+# knows by how much. The experiments and all numbers here are invented.
 #
-# The values, in MeV, are the results of the LEP combination (2013), D0 (2012), CDF
-# (2022), LHCb (2021), ATLAS (2024) and CMS (2024). This is an exercise, and no
-# substitute for a combination by the experiments themselves.
+# Start from the table that a note would print, with a column for each source.
 
 # %%
 import matplotlib.pyplot as plt
-import numpy as np
-from iminuit import Minuit
+import pandas as pd
 
 import robustcost as rc
 
-results = {
-    "LEP": (80376, 25, 22),
-    "D0": (80375, 11, 20),
-    "CDF": (80433.5, 6.4, 6.9),
-    "LHCb": (80354, 23, 22),
-    "ATLAS": (80366.5, 9.8, 12.5),
-    "CMS": (80360.2, 2.4, 9.6),
-}
-mass, stat, sys = np.transpose(list(results.values()))
+table = pd.DataFrame(
+    {
+        "experiment": ["North", "North", "South", "South", "South"],
+        "mass": [52.91, 52.24, 53.38, 52.63, 51.85],
+        "stat": [0.48, 0.25, 0.71, 0.21, 0.58],
+        "energy scale": [0.41, 0.46, 0.32, 0.37, 0.62],
+        "background": [0.22, 0.08, 0.35, 0.11, 0.44],
+        "theory": [0.31, 0.24, 0.48, 0.29, 0.21],
+    },
+    index=["North ee", "North μμ", "South ee", "South μμ", "South ττ"],
+)
+data = rc.Measurement(
+    table.index,
+    table["mass"],
+    errors=table.drop(columns=["experiment", "mass"]),
+    groups=table["experiment"],
+    name="mass",
+    unit="GeV",
+)
 
 # %% [markdown]
-# The names serve as x. Statistical errors of different experiments are independent,
-# and the correlation of the rest stays unknown.
+# So far every correlation is unknown. Say what you do know: statistical errors are
+# independent, and within an experiment each systematic source is fully correlated.
+# Between the experiments, give a range that both can agree on, in place of a guess.
 
 # %%
-errors = {"stat": rc.Error(stat, correlation=0), "sys": rc.Error(sys)}
-data = rc.Measurement(list(results), mass, errors=errors, name="W mass", unit="MeV")
-
-
-def constant(x, mass):
-    return mass
-
-
-def fit(measurement):
-    cost = rc.InvariantCost.from_measurement(measurement, constant)
-    return Minuit(cost, mass=80_400).migrad()
-
-
-print(rc.report(fit(data)))
+data = data.assume(
+    {"stat": 0, "energy scale": 1, "background": 1, "theory": 1},
+    between={"energy scale": (0, 0.5), "background": 0, "theory": (0.5, 1)},
+)
+rc.plot.correlation(data)
 
 # %% [markdown]
-# The report warns twice. The results disagree for any correlation, so no average of
-# them can be trusted. And the paper's interval has shrunk because of that very
-# disagreement, while the sharpened one has not.
-#
-# The largest pull names only one side of the conflict. Leave out each result in turn
-# to see which one the others cannot live with.
+# `combine` needs no model and no start value. Its error holds for every correlation
+# within the ranges. The report says what to quote, and whether the inputs agree.
 
 # %%
-names = np.array(list(results))
-for name in names:
-    pvalue = rc.goodness_of_fit(fit(data.select(names != name))).pvalue
-    print(f"without {name:5}  p = {pvalue:.2g}")
+fit = rc.combine(data, observables=["mass"] * len(data))
+report = rc.report(fit)
+print(report)
+rc.plot.forest(fit)
 
 # %% [markdown]
-# Statistics cannot tell which experiment is right. A note would give the average of
-# those that agree, and say what it leaves out and why.
+# The breakdown gives each source's part of the error, and each input's weight. A weight
+# may be negative, where an input mainly serves to cancel an error that it shares.
 
 # %%
-agreeing = fit(data.select(names != "CDF"))
-print(rc.report(agreeing))
+parts = rc.breakdown(fit)
+print(parts)
+rc.plot.breakdown(parts)
 
-rc.plot.fit(rc.sharpen(agreeing))
+# %% [markdown]
+# Does one experiment drive the result, and is any correlation worth finding out?
+# `stability` leaves out each experiment, and fixes each range at either end.
+
+# %%
+checks = rc.stability(fit)
+print(checks)
+rc.plot.stability(checks)
+
+# %% [markdown]
+# That is all that a paper needs. Each of these results also has `to_latex()`.
+
+# %%
+least = min(end.error for end in checks.known["energy scale"])
+print(
+    f"The combined mass is {parts.value:.2f} ± {parts.stat:.2f} (stat) ± "
+    f"{parts.syst:.2f} (syst) GeV, for any correlation between the experiments of 0 to "
+    "0.5 in the energy scale and 0.5 to 1 in the theory. The inputs agree, with "
+    f"p = {report.goodness_with_sources.pvalue:.2f}. Knowing the correlation of the "
+    f"energy scale could lower the total error from {parts.error:.2f} GeV to "
+    f"{least:.2f} GeV at best."
+)
 plt.show()

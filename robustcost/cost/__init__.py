@@ -10,22 +10,25 @@ from robustcost.cost._bounded import BoundedCost, original_of
 from robustcost.cost._evaluator import Evaluator
 from robustcost.cost._iminuit import (
     CostAdapter,
+    Range,
     computes_as,
     effective_counts,
     function_of,
     is_compiled,
+    least_squares_jacobian,
     least_squares_prediction,
     least_squares_residuals,
     overwrite_errors,
     own_values,
+    parameters_of,
     quiet_value,
     takes_one_array,
+    uses_gradient,
 )
 from robustcost.cost._mahalanobis import MahalanobisCost
 from robustcost.cost._model import needs_array, predicted
-from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost
-from robustcost.cost._sharing import SharingCost, merged
-from robustcost.cost._sums import Range, limits_of, overlap, parameters_of, summands
+from robustcost.cost._robust import FittedCost, InvariantCost, RobustCost, with_one_df
+from robustcost.cost._sums import SharingCost, limits_of, merged, overlap, summands
 
 __all__ = [
     "BoundedCost",
@@ -44,6 +47,7 @@ __all__ = [
     "function_of",
     "held_data",
     "is_compiled",
+    "least_squares_jacobian",
     "least_squares_prediction",
     "least_squares_residuals",
     "limits_of",
@@ -58,5 +62,7 @@ __all__ = [
     "quiet_value",
     "summands",
     "takes_one_array",
+    "uses_gradient",
     "with_data",
+    "with_one_df",
 ]

@@ -11,19 +11,20 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from robustcost._signature import Signature
 from robustcost._typing import Array, Model
 from robustcost._warnings import silenced
 from robustcost.cost._evaluator import Evaluator
 from robustcost.cost._holder import DataHolder
 from robustcost.cost._iminuit import CostAdapter, own_values
 from robustcost.cost._model import (
-    checked_jacobian,
     model_parameters,
     needs_array,
     predicted,
 )
 from robustcost.cost._visualize import Drawn, draw_cost
-from robustcost.measurement import Data, Errors, normalisation_points, refuse
+from robustcost.errors import Errors
+from robustcost.measurement import Data, normalisation_points, refuse
 from robustcost.statistics import Objective, Statistic
 
 _MASK_HINT = "Leave such points out with a mask: cost.mask = np.isfinite(y) & ..."
@@ -49,10 +50,17 @@ class MeasurementCost(DataHolder, CostAdapter):
         name: Sequence[str] | None,
         verbose: int,
     ) -> None:
-        super().__init__(model_parameters(model, name), verbose)
+        if not callable(model):
+            raise TypeError(f"model must be a function model(x, ...), got {model!r}")
+        signature = Signature(model, n_leading=1)
+        super().__init__(model_parameters(signature, name), verbose)
         if grad is not None and not callable(grad):
             raise TypeError(f"grad must be a function like the model, got {grad!r}")
         self._model, self._model_grad, self._stat = model, grad, stat
+        self._call = signature.taking(signature.positional)
+        self._call_grad = grad
+        if grad is not None and self._call is not model:
+            self._call_grad = Signature(grad, n_leading=1).taking(signature.positional)
         self._data = data
         self._check_errors(data)
         if not np.isfinite(data.y).any():
@@ -81,7 +89,7 @@ class MeasurementCost(DataHolder, CostAdapter):
             the ``minuit.values`` of a sum, the cost picks its own by name.
         """
         data = self._data
-        output = predicted(self._model, data.x, self._packed(args), data.y_unit)
+        output = predicted(self._call, data.x, self._packed(args), data.y_unit)
         return np.array(data.view.expected(output))
 
     def pulls(self, args: Sequence[float]) -> Array:
@@ -120,7 +128,7 @@ class MeasurementCost(DataHolder, CostAdapter):
         packed = self._packed(args)
 
         def curve(x: Array) -> Array:
-            return predicted(self._model, x, packed, self._data.y_unit)
+            return predicted(self._call, x, packed, self._data.y_unit)
 
         data = self._data
         positions = data.x if data.view.n_in == len(data) else None
@@ -136,17 +144,11 @@ class MeasurementCost(DataHolder, CostAdapter):
         return (self._evaluator or self._prepare()).value(args)
 
     def _gradient(self, args: Sequence[Any]) -> Array:
-        if self._model_grad is None:
-            raise ValueError("no gradient is available: pass grad= to the cost")
         ready = self._ready()
-        prediction, n_parameters = ready.predict(args), sum(map(np.size, args))
-        output = self._model_grad(ready.x.copy(), *args)
-        jacobian = checked_jacobian(
-            output, n_parameters, len(prediction), self._data.y_unit
-        )
+        prediction, jacobian = ready.predict(args), ready.model_jacobian(args)
         _, by_residuals = ready.objective.value_and_gradient(ready.compare(prediction))
         if not by_residuals.any():
-            return np.zeros(n_parameters)
+            return np.zeros(len(jacobian))
         return jacobian @ ready.compare.pull_back(prediction, by_residuals)
 
     def _is_differentiable(self) -> bool:
@@ -158,7 +160,7 @@ class MeasurementCost(DataHolder, CostAdapter):
         if self.npar == 1 and values and np.ndim(values[0]) == 0:
             x = self._data.x
             if len(values) > 1 or needs_array(
-                lambda p: self._model(x.copy(), p), values[0]
+                lambda p: self._call(x.copy(), p), values[0]
             ):
                 return (np.array(values),)
         if self.npar and len(values) != self.npar:
@@ -232,7 +234,9 @@ class MeasurementCost(DataHolder, CostAdapter):
 
     def _make_evaluator(self, data: Data, errors: Errors) -> Evaluator:
         objective = self._make_objective(errors)
-        return Evaluator(data, self._model, errors, errors, self._stat, objective)
+        return Evaluator(
+            data, self._call, self._call_grad, errors, errors, self._stat, objective
+        )
 
     def _used_errors(self) -> Errors:
         data = self._data
@@ -256,10 +260,10 @@ def held_data(cost: MeasurementCost) -> Data:
 
 def with_data(cost: Ours, data: Data) -> Ours:
     """Return a cost that holds other values of the same points."""
-    twin = copy.copy(cost)
-    twin._unedited = None
-    twin._hold(data)
-    return twin
+    changed = copy.copy(cost)
+    changed._unedited = None
+    changed._hold(data)
+    return changed
 
 
 def _differ(first: Array, second: Array) -> bool:

@@ -3,12 +3,15 @@
 from dataclasses import replace
 from typing import NoReturn
 
+import numpy as np
+
 from robustcost._typing import Array
-from robustcost.bounds import Bound
+from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost, held_data, with_data
 from robustcost.cost._evaluator import Evaluator
-from robustcost.cost._sums import parameters_of
-from robustcost.measurement import Data, Errors, without_assumptions
+from robustcost.cost._iminuit import parameters_of
+from robustcost.errors import Bound, Errors, without_assumptions
+from robustcost.measurement import Data
 from robustcost.statistics import Mahalanobis, Objective, SumOfSquares
 
 
@@ -64,10 +67,26 @@ class BoundedCost(MeasurementCost):
         return SumOfSquares()
 
     def _make_evaluator(self, data: Data, errors: Errors) -> Evaluator:
+        before = held_data(self._original)
+        if before.budget.follows_truth and not np.array_equal(
+            data.y, before.y, equal_nan=True
+        ):
+            warn(
+                "this sharpened cost has new values of y, but its errors keep the "
+                "sizes that they had for the old ones. Call sharpen again."
+            )
         # The bound has sized an integral's error by the prediction already.
         data = replace(data, view=data.view.with_fixed_errors())
         objective = self._make_objective(errors)
-        return Evaluator(data, self._model, errors, self._bound, self._stat, objective)
+        return Evaluator(
+            data,
+            self._call,
+            self._call_grad,
+            errors,
+            self._bound,
+            self._stat,
+            objective,
+        )
 
 
 def original_of(cost: BoundedCost) -> MeasurementCost:

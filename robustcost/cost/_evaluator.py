@@ -7,15 +7,9 @@ from typing import Any
 import numpy as np
 
 from robustcost._typing import Array, Model
-from robustcost.cost._model import predicted
-from robustcost.measurement import (
-    Data,
-    Errors,
-    Residuals,
-    Unchanged,
-    Whitening,
-    warn_of_misses,
-)
+from robustcost.cost._model import checked_jacobian, predicted
+from robustcost.errors import Errors, warn_of_misses
+from robustcost.measurement import Data, Residuals, Unchanged, Whitening
 from robustcost.statistics import Objective, Statistic
 
 
@@ -29,13 +23,14 @@ class Evaluator:
         self,
         data: Data,
         model: Model,
+        grad: Model | None,
         errors: Errors,
         whitening: Whitening,
         stat: Statistic,
         objective: Objective,
     ) -> None:
         self.data, self.model, self.errors = data, model, errors
-        self.stat, self.objective = stat, objective
+        self._grad, self.stat, self.objective = grad, stat, objective
         self.x, used = data.x, data.mask
         if used is not None and data.is_plain:
             self.x = data.x[..., used]
@@ -62,6 +57,27 @@ class Evaluator:
 
     def residuals(self, args: Sequence[Any]) -> Array:
         return self.compare(self.predict(args))
+
+    def model_jacobian(self, args: Sequence[Any]) -> Array:
+        """Return the model's derivatives, with a row for each parameter."""
+        if self._grad is None:
+            raise ValueError("no gradient is available: pass grad= to the cost")
+        output = self._grad(self.x.copy(), *args)
+        return checked_jacobian(output, sum(map(np.size, args)), self._n, self._unit)
+
+    def jacobian(self, args: Sequence[Any]) -> Array:
+        """Return those of the residuals, which are nearly linear in the prediction."""
+        rows, prediction = self.model_jacobian(args), self.predict(args)
+        reach = np.abs(rows).max(axis=1, keepdims=True)
+        # Short enough for the bend of a shape, and long enough for rounding.
+        size = max(
+            1e-7 * np.abs(prediction).max(), 1e-7 * np.median(self.errors.bars.values)
+        )
+        steps = size / np.where(reach > 0, reach, 1)
+        slopes: Array = (
+            self.compare(prediction + steps * rows) - self.compare(prediction)
+        ) / steps
+        return slopes
 
     def full_prediction(self, args: Sequence[Any]) -> Array:
         """Return `predict` for all points; a masked one that it skips gets its y."""

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 from robustcost._checks import read_only, real_array, selected_indices, without_gaps
 from robustcost._typing import Array
 from robustcost._warnings import warn
+from robustcost.errors import ErrorBars, Errors
 from robustcost.measurement import (
     Data,
-    ErrorBars,
-    Errors,
     names_in,
     normalisation_points,
     read_each,

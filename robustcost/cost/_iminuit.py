@@ -1,9 +1,9 @@
-"""Every use of an underscored name of iminuit; test_iminuit_contract.py guards them."""
+"""Every use of iminuit's internals; test_iminuit_contract.py guards them."""
 
 import abc
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from iminuit import Minuit
@@ -11,7 +11,9 @@ from iminuit.cost import BinnedCost, Cost, CostSum, LeastSquares
 from iminuit.util import ValueView, describe
 
 from robustcost._typing import Array
-from robustcost.cost._sums import parameters_of
+
+Range: TypeAlias = tuple[float, float]
+Parameters: TypeAlias = dict[str, Range | None]
 
 
 class CostAdapter(Cost):
@@ -46,8 +48,16 @@ class CostAdapter(Cost):
         return self._degrees_of_freedom()
 
 
+def parameters_of(cost: Cost) -> Parameters:
+    """Return limits by name. For a cost without any, `describe` would guess names."""
+    return describe(cost, annotations=True) if cost.npar else {}
+
+
 def terms_being_summed() -> list[Any] | None:
-    """Return the list of a sum, if its constructor is what called the caller."""
+    """Return the list of a sum, if its constructor is what called the caller.
+
+    iminuit has no hook for joining a sum, so only the stack can tell; see SharingCost.
+    """
     frame = sys._getframe(2)
     # The constructor asks from within a generator.
     for caller in frame, frame.f_back:
@@ -74,6 +84,11 @@ def function_of(minuit: Minuit) -> Callable[..., float]:
 def takes_one_array(minuit: Minuit) -> bool:
     """Tell whether a Minuit passes its parameters as one array."""
     return bool(minuit.fcn._array_call)
+
+
+def uses_gradient(minuit: Minuit) -> bool:
+    """Tell whether a Minuit has a gradient, and it is not switched off."""
+    return minuit.fcn._grad is not None
 
 
 def is_compiled(minuit: Minuit) -> bool:
@@ -126,6 +141,11 @@ def quiet_value(cost: Cost, args: Sequence[Any]) -> float:
 def least_squares_prediction(cost: LeastSquares, args: Sequence[Any]) -> Array:
     """Return the model at the unmasked points, calling it on only those."""
     return np.asarray(cost._pred(args))
+
+
+def least_squares_jacobian(cost: LeastSquares, args: Sequence[Any]) -> Array:
+    """Return the derivatives of those z-scores, with a row for each parameter."""
+    return np.asarray(-cost._pred_grad(args) / cost._masked.T[-1])
 
 
 def least_squares_residuals(cost: LeastSquares, args: Sequence[Any]) -> Array:

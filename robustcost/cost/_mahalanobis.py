@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only
 from robustcost._typing import Array, Model
+from robustcost._warnings import warn
 from robustcost.cost._base import MeasurementCost
-from robustcost.cost._peelle import warn_if_biased
+from robustcost.errors import Covariance, Errors
 from robustcost.measurement import (
-    Covariance,
     Data,
-    Errors,
     Measurement,
     data_of,
     read_covariance,
@@ -23,6 +23,8 @@ from robustcost.measurement import (
     with_rank,
 )
 from robustcost.statistics import Mahalanobis, Objective, SumOfSquares
+
+_TOLERATED_SIGMAS = 0.5
 
 
 class MahalanobisCost(MeasurementCost):
@@ -122,3 +124,26 @@ class MahalanobisCost(MeasurementCost):
 
     def _make_objective(self, errors: Errors) -> Objective:
         return SumOfSquares()
+
+
+def warn_if_biased(data: Data) -> None:
+    """Estimate Peelle's puzzle to second order, for a fit of the overall scale."""
+    if data.sources is None or not data.sources.follows_truth:
+        return
+    y, covariance = data.y, data.covariance
+    sources = data.sources.with_sources(
+        s for s in data.sources.sources if s.follows_truth
+    )
+    relative = sources.matrix(y)[0]
+    whitened = covariance.standardise(y)
+    if not (information := whitened @ whitened):
+        return
+    weights = covariance.pull_back(y, whitened) / information
+    inverse = np.divide(1, y, out=np.zeros_like(y), where=y != 0)
+    bias = weights @ (np.diag(relative) * inverse + relative @ (inverse - 2 * weights))
+    if (sigmas := abs(bias) * np.sqrt(information)) > _TOLERATED_SIGMAS:
+        warn(
+            "relative errors take their size from y here, which pulls the fit towards "
+            f"zero by about {sigmas:.1f} standard deviations (Peelle's puzzle). "
+            "robustcost.sharpen(minuit) sizes them by the prediction instead."
+        )

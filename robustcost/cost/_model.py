@@ -1,25 +1,21 @@
 """Calling the user's model: its parameters, and the shape of what it returns."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from iminuit.util import describe
 
-from robustcost._checks import read_only, real_array
+from robustcost._checks import real_array
+from robustcost._signature import Signature
 from robustcost._typing import Array, Model
-from robustcost.cost._sums import Parameters
+from robustcost.cost._iminuit import Parameters
 
-_LARGEST_CHEAP_COPY = 5000
 _FLOAT = np.dtype(float)
 
 
-def model_parameters(model: Model, name: Sequence[str] | None) -> Parameters:
+def model_parameters(signature: Signature, name: Sequence[str] | None) -> Parameters:
     """Return names and limits from the model's signature, renamed by `name`."""
-    if not callable(model):
-        raise TypeError(f"model must be a function model(x, ...), got {model!r}")
-    found = dict(list(describe(model, annotations=True).items())[1:])
+    found = signature.limits
     if name is None or not len(name):
         return found
     names = [name] if isinstance(name, str) else list(name)
@@ -47,18 +43,10 @@ def needs_array(function: Callable[[Any], Any], value: float) -> bool:
     return False
 
 
-def _called(model: Model, x: Array, args: Sequence[Any]) -> Any:
-    """Call a model such that it cannot change x, without a copy where that is slow."""
-    if x.size > _LARGEST_CHEAP_COPY:
-        # A model that wants to write refuses a locked array in a way of its own.
-        with suppress(Exception):
-            return model(read_only(x), *args)
-    return model(x.copy(), *args)
-
-
 def predicted(model: Model, x: Array, args: Sequence[Any], unit: str) -> Array:
     """Return a float in `unit` for each x. One number serves all points."""
-    output, n = _called(model, x, args), x.shape[-1]
+    # A model may edit its x.
+    output, n = model(x.copy(), *args), x.shape[-1]
     if type(output) is np.ndarray and output.dtype is _FLOAT and output.shape == (n,):
         return output
     if output is None:

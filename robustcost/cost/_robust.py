@@ -8,16 +8,9 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from robustcost._typing import Model
-from robustcost.cost._base import MeasurementCost
-from robustcost.measurement import (
-    Blocks,
-    Data,
-    Errors,
-    Measurement,
-    data_of,
-    read_data,
-    without_assumptions,
-)
+from robustcost.cost._base import MeasurementCost, held_data, with_data
+from robustcost.errors import Blocks, Errors, without_assumptions
+from robustcost.measurement import Data, Measurement, data_of, read_data
 from robustcost.statistics import Fitted, Invariant, Literal, Objective, Smoothed
 
 
@@ -218,3 +211,10 @@ class FittedCost(RobustCost):
         verbose: int = 0,
     ) -> None:
         super().__init__(x, y, yerror, model, Fitted(df), smooth, grad, name, verbose)
+
+
+def with_one_df(cost: FittedCost) -> FittedCost:
+    """Return the same cost with df=1."""
+    changed = with_data(cost, held_data(cost))
+    changed._stat = Fitted(1)
+    return changed

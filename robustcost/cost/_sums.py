@@ -1,24 +1,23 @@
-"""Treating a sum of costs and a single cost alike."""
+"""Sums of costs: their terms, their limits, and the parts that several terms share."""
 
+import abc
 import math
-from collections.abc import Iterable
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
-from iminuit.cost import Cost, CostSum
-from iminuit.util import describe
+from iminuit.cost import CostSum
 
-Range: TypeAlias = tuple[float, float]
-Parameters: TypeAlias = dict[str, Range | None]
+from robustcost.cost._iminuit import (
+    CostAdapter,
+    Range,
+    parameters_of,
+    terms_being_summed,
+)
 
 
 def summands(cost: Any) -> list[Any]:
     """Return the terms of a sum, or anything else on its own."""
     return list(cost) if isinstance(cost, CostSum) else [cost]
-
-
-def parameters_of(cost: Cost) -> Parameters:
-    """Return limits by name. For a cost without any, `describe` would guess names."""
-    return describe(cost, annotations=True) if cost.npar else {}
 
 
 def limits_of(name: str, costs: Iterable[Any]) -> list[Range]:
@@ -35,3 +34,34 @@ def overlap(name: str, ranges: list[Range]) -> Range:
         spelled = " and ".join(f"({a:g}, {b:g})" for a, b in ranges)
         raise ValueError(f"the bounds of {name!r} contradict each other: {spelled}")
     return low, high
+
+
+class SharingCost(CostAdapter):
+    """A cost with parts that a sum must count once, however many terms hold them."""
+
+    @abc.abstractmethod
+    def _following(self, earlier: Sequence[Any]) -> Self:
+        """Return this cost without what the earlier terms of a sum already count."""
+
+    # Overriding ``+`` would miss ``other + first + second``, which iminuit adds up by
+    # itself. But every new sum asks its terms whether they are verbose.
+    @property
+    def verbose(self) -> int:
+        """Get or set the verbosity: 1 prints every call."""
+        if (terms := terms_being_summed()) is not None:
+            terms[:] = merged(terms)
+        return self._verbosity
+
+    @verbose.setter
+    def verbose(self, value: int) -> None:
+        self._verbosity = value
+
+    _verbosity = 0
+
+
+def merged(costs: Sequence[Any]) -> list[Any]:
+    """Return the terms of a sum, each changed only if it repeats an earlier one."""
+    return [
+        cost._following(costs[:position]) if isinstance(cost, SharingCost) else cost
+        for position, cost in enumerate(costs)
+    ]

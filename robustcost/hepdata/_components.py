@@ -3,14 +3,14 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from robustcost._typing import Array
+from robustcost.errors import match_label, plain_label
 from robustcost.hepdata._table import Dependent, Shift, quoted, to_number
-from robustcost.measurement import match_label, plain_label
 
 Labels = str | Sequence[str]
 
@@ -60,9 +60,8 @@ def read_components(
 ) -> list[Component]:
     """Return the chosen components, which are zero in rows without a value."""
     columns = _by_label(variable)
-    names = list(columns)
-    wanted = set(names) if chosen is None else resolve(chosen, names, "errors")
-    in_percent = resolve(percent, names, "percent") if percent else set()
+    wanted = set(columns) if chosen is None else resolve(chosen, columns, "errors")
+    in_percent = resolve(percent, columns, "percent") if percent else set()
     if len(wanted) * len(y) > _MOST_ENTRIES:
         raise ValueError(
             f"{len(wanted)} different error labels in {len(y)} rows are more than the "
@@ -70,12 +69,14 @@ def read_components(
         )
     return [
         _component(name, columns[name], y, name in in_percent, unsigned_minus)
-        for name in names
+        for name in columns
         if name in wanted
     ]
 
 
-def resolve(chosen: Labels, names: list[str], argument: str) -> set[str]:
+def resolve(
+    chosen: Labels, names: Mapping[str, Collection[int]], argument: str
+) -> set[str]:
     """Return the names that one label, or a list of them, means."""
     labels = [chosen] if isinstance(chosen, str) else chosen
     if not (np.iterable(labels) and labels and all(isinstance(t, str) for t in labels)):

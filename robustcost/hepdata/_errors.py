@@ -1,32 +1,36 @@
 """From error components and matrices to the errors of a measurement."""
 
+import os
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._typing import Array, Flags
 from robustcost._warnings import silenced
+from robustcost.errors import (
+    Budget,
+    Correlation,
+    Covariance,
+    ErrorBars,
+    Errors,
+    Points,
+    Proportional,
+    Size,
+    Source,
+    correlated,
+    match_label,
+)
+from robustcost.hepdata._ambiguities import bars_counted_once
 from robustcost.hepdata._attach import Placed
 from robustcost.hepdata._components import Component, in_quadrature
-from robustcost.hepdata._doubts import bars_counted_once
 from robustcost.hepdata._file import FilePath, naming
-from robustcost.hepdata._scales import (
+from robustcost.hepdata._matrix import (
     compare_with_bars,
     covariance_from,
     unit_correlation,
-)
-from robustcost.measurement import (
-    Budget,
-    Covariance,
-    Error,
-    ErrorBars,
-    Errors,
-    Source,
-    match_label,
 )
 
 Matrix: TypeAlias = FilePath | ArrayLike
@@ -69,10 +73,10 @@ def with_sources(
     """Make each component a source, and attach what is `given` by role and label."""
     with naming(path):
         wishes = _by_component(components, given)
-    attached: dict[str, tuple[str, Placed | float]] = {}
+    attached: dict[str, tuple[str, Any]] = {}
     for label, (role, wish) in wishes.items():
-        if role == "correlation" and isinstance(wish, int | float):
-            attached[label] = role, float(wish)
+        if role == "correlation" and _is_for_all_pairs(wish):
+            attached[label] = role, wish
         else:
             attached[label] = role, place(wish, role)
     for _, matrix in attached.values():
@@ -82,11 +86,11 @@ def with_sources(
         c.label: c._replace(plus=c.plus[keep], minus=c.minus[keep]) for c in components
     }
     sources = {label: _source(component, y[keep]) for label, component in kept.items()}
+    points = Points(y[keep], np.arange(keep.sum()))
     for label, (role, matrix) in attached.items():
         if not isinstance(matrix, Placed):
             with naming(path):
-                stated = Error(1, matrix).correlation
-            sources[label] = sources[label].correlated(stated)
+                sources[label] = correlated(sources[label], matrix, points)
             continue
         with naming(matrix.path) as file:
             values = matrix.of_rows(keep)
@@ -95,21 +99,35 @@ def with_sources(
                 compare_with_bars(file, values, bars, label)
                 sources[label] = _source_of_covariance(label, values)
             else:
-                sources[label] = sources[label].correlated(unit_correlation(values))
-                _ = sources[label].blocks
-    budget = Budget(int(keep.sum()), tuple(sources.values()))
+                source = _source(kept[label], points.y, is_of_values=True)
+                sources[label] = correlated(source, unit_correlation(values), points)
+    budget = Budget(len(points.y), tuple(sources.values()))
     # Absolute sizes keep the bars exact, which fractions of y would not.
     replaced = {label for label, (role, _) in attached.items() if role == "covariance"}
-    parts = (sources[k].size if k in replaced else kept[k].bars for k in sources)
-    total = in_quadrature(parts, budget.n)
-    return Reading(ErrorBars(_fewest_rows(total), one_sided=True), budget, keep, path)
+    parts = (
+        budget.with_sources([sources[k]]).bars(points.y)
+        if k in replaced
+        else kept[k].bars
+        for k in sources
+    )
+    total = ErrorBars(_fewest_rows(in_quadrature(parts, budget.n)), one_sided=True)
+    blamed = [own.path for _, own in attached.values() if isinstance(own, Placed)]
+    return Reading(total, budget, keep, blamed[0] if len(blamed) == 1 else path)
+
+
+def _is_for_all_pairs(correlation: Any) -> bool:
+    """Tell a number or a range from a matrix and from the name of its file."""
+    ends = correlation if isinstance(correlation, tuple) else [correlation]
+    return all(
+        np.ndim(end) == 0 and not isinstance(end, str | os.PathLike) for end in ends
+    )
 
 
 def _by_component(
     components: list[Component], given: Mapping[str, Mapping[str, Matrix]]
 ) -> dict[str, tuple[str, Matrix]]:
     """Return the role and the matrix of each component that has one."""
-    names = [component.label for component in components]
+    names = {c.label: np.flatnonzero(c.bars.any(axis=0)) for c in components}
     found: dict[str, tuple[str, Matrix]] = {}
     for role, matrices in given.items():
         for key, matrix in matrices.items():
@@ -125,21 +143,25 @@ def _by_component(
     return found
 
 
-def _source(component: Component, y: Array) -> Source:
-    """Keep the direction of each shift, which counts once the correlation is 1."""
-    size = _fewest_rows(component.bars) * np.where(
-        component.plus < component.minus, -1, 1
-    )
+def _source(component: Component, y: Array, is_of_values: bool = False) -> Source:
+    """Keep the direction of each shift, unless a matrix correlates the values."""
+    shifts = np.array([-component.minus, component.plus])
+    shifts = np.atleast_2d(_fewest_rows(component.bars if is_of_values else shifts))
+    points = np.flatnonzero(shifts.any(axis=0))
+    shifts, is_signed = shifts[:, points], is_of_values or bool((shifts < 0).any())
+    size = Size(points, shifts, is_signed=is_signed)
     if component.is_relative:
-        size = size / np.where(y == 0, 1, y)
-    return Source(component.label, size, None, component.is_relative)
+        size = Size(points, shifts / y[points], Proportional())
+    return Source(component.label, (size,), Correlation(len(points)))
 
 
 def _source_of_covariance(label: str, matrix: Array) -> Source:
     # A zero eigenvalue is no news while other sources may fill it in.
     with silenced():
         colour = Covariance(matrix).colour
-    return replace(Source.of_colour(label, colour), size=np.sqrt(np.diag(matrix)))
+    source = Source.of_covariance(label, matrix, colour)
+    is_diagonal = len(matrix) > 1 and not np.triu(matrix, 1).any()
+    return source.as_independent() if is_diagonal else source
 
 
 def _fewest_rows(bars: Array) -> Array:

@@ -16,21 +16,16 @@ from robustcost._checks import listed
 from robustcost._display import with_unit
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
+from robustcost.errors import ErrorBars
 from robustcost.hepdata import _matrix
+from robustcost.hepdata._ambiguities import warn_of_ambiguities
 from robustcost.hepdata._attach import place
 from robustcost.hepdata._components import has_errors, read_components, total_bars
-from robustcost.hepdata._doubts import warn_of_doubts
 from robustcost.hepdata._errors import Matrix, with_one_matrix, with_sources
 from robustcost.hepdata._file import FilePath, naming, read_table
 from robustcost.hepdata._positions import layout, places
 from robustcost.hepdata._table import Dependent, RawTable, quoted, to_number
-from robustcost.measurement import (
-    ErrorBars,
-    Measurement,
-    data_of,
-    is_normalised,
-    measurement_of,
-)
+from robustcost.measurement import Measurement, data_of, is_normalised, measurement_of
 
 _VARIABLES_LISTED = 20
 _UNIT = re.compile(r" \[[^\[]*\]$")
@@ -113,7 +108,7 @@ def read_hepdata(
         if "covariance" in whole or (by_label.get("covariance") and not bars.any()):
             has_error[:] = True
         else:
-            warn_of_doubts(file, components, errors is not None)
+            warn_of_ambiguities(file, components, errors is not None)
         keep = _usable_rows(file, table, chosen, np.isfinite(y), has_error)
     columns = [places(x) for x in table.independent]
     x, edges, labels = layout(columns, len(y))

@@ -11,14 +11,14 @@ from iminuit import Minuit
 from numpy.typing import ArrayLike
 
 from robustcost._checks import listed, read_only, real_array
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside, format_positions
 from robustcost._typing import Array
-from robustcost.inference._derived import Quantity, bind
-from robustcost.inference._fit import Fit
-from robustcost.inference._interval import describe_level, digits_for
-from robustcost.inference._searching import Search, run
+from robustcost.fitting import Fit, Search, Target, bind, effort_of, warn_of
+from robustcost.inference._interval import describe_level
 from robustcost.inference._threshold import threshold_for
-from robustcost.search import Landscape, QuantityScan, find_envelope
+from robustcost.measurement import Units, read_positions
+from robustcost.search import Derived, find_band
+from robustcost.terms import PointsTerm, predicted
 
 _MOST_ROWS = 11
 
@@ -49,12 +49,12 @@ class Band(Tabular):
 
     def _table(self) -> Table:
         count = len(self.best)
-        rows = []
-        for k in np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int):
-            values = [float(row[k]) for row in (self.best, self.lower, self.upper)]
-            digits = digits_for(values[0], values[2] - values[1])
-            place = ", ".join(f"{v:.7g}" for v in np.atleast_1d(self.x[..., k]))
-            rows.append([place, *(f"{value:.{digits}g}" for value in values)])
+        shown = np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int)
+        table = np.transpose([self.best, self.lower, self.upper])[shown]
+        rows = [
+            [place, *(format_beside(value, (own[2] - own[1]) / 2) for value in own)]
+            for place, own in zip(format_positions(self.x, shown), table, strict=True)
+        ]
         what = "pointwise band"
         title = describe_level(what, self.cl, self.threshold, self.distribution)
         notes = [f"{len(rows)} of {count} points are shown."] * (len(rows) < count)
@@ -81,10 +81,10 @@ def band(
         As for `interval`.
     model : callable
         ``model(x, ...)``, whose further arguments are matched to the parameters by
-        name. It need not be the model of the fit.
+        name. A model of the fit is called exactly as its cost calls it.
     x : array-like
         Of shape (N,), or (D, N) for a model of D variables. It may reach beyond the
-        data.
+        data. Units and dates are converted to those of the data.
 
     Examples
     --------
@@ -97,17 +97,30 @@ def band(
     >>> rc.band(minuit, line, [0, 1, 3], cl=2).upper.round(1)
     array([2.2, 2.3, 6.7])
     """
-    fit = Fit.of(minuit)
-    places = _read_x(x)
-    quantity = bind(fit, model, places.copy())
+    fit = Fit.of(minuit, search)
+    name, indices, call = bind(fit, model, n_leading=1)
+    units = _units_of(fit, model)
+    places = _read_x(x, units.x)
+
+    def curve(values: Array) -> Array:
+        return predicted(lambda own: call(values, own), places, (), units.y)
+
     with np.errstate(all="ignore"):
-        _check_curve(quantity.evaluate(fit.values), places, quantity.name)
-    return band_of(fit, quantity, places, cl, wilks, search)
+        _check_curve(call(fit.values, places.copy()), places, name, units.y)
+    return band_of(fit, Target(name, indices, curve), places, cl, wilks, search)
+
+
+def _units_of(fit: Fit, model: object) -> Units:
+    """Return those of the data that have this model, or else those that all share."""
+    terms = [t for t in fit.terms if isinstance(t, PointsTerm) and t.model is not None]
+    own = [term.data for term in [t for t in terms if t.model == model] or terms]
+    y, x = {data.y_unit for data in own}, {data.units.x for data in own}
+    return Units(y.pop() if len(y) == 1 else "", x.pop() if len(x) == 1 else ())
 
 
 def band_of(
     fit: Fit,
-    quantity: Quantity,
+    quantity: Target,
     places: Array,
     cl: float,
     wilks: bool = False,
@@ -119,14 +132,14 @@ def band_of(
     order = np.lexsort(np.atleast_2d(places)[::-1])
 
     def curve(values: Array) -> Array:
-        found = np.asarray(quantity.evaluate(values), dtype=float)
+        assert quantity.function is not None
+        found = np.asarray(quantity.function(values), dtype=float)
         return np.broadcast_to(found, order.shape)[order]
 
-    def task(landscape: Landscape) -> Array:
-        scan = QuantityScan(landscape, curve, quantity.indices, quantity.name)
-        return np.vstack([scan.values(scan.origin), find_envelope(scan)])
-
-    rows = run(f"band of {quantity.name}", fit, threshold, search, task)
+    problem, effort = fit.problem_for_scans, effort_of(search)
+    derived = Derived(quantity.name, curve, quantity.indices)
+    rows, caveats = find_band(problem, derived, threshold.value, effort)
+    warn_of(caveats)
     best, lower, upper = map(read_only, rows[:, np.argsort(order)])
     return Band(
         x=read_only(places),
@@ -139,8 +152,8 @@ def band_of(
     )
 
 
-def _read_x(x: ArrayLike) -> Array:
-    places = np.atleast_1d(real_array(x, "x"))
+def _read_x(x: ArrayLike, units: tuple[str, ...]) -> Array:
+    places = np.atleast_1d(read_positions(x, "x", units))
     if places.ndim > 2 or not places.size:
         raise ValueError(f"x must have shape (N,) or (D, N), got {places.shape}")
     if not np.isfinite(places).all():
@@ -150,8 +163,8 @@ def _read_x(x: ArrayLike) -> Array:
     return places
 
 
-def _check_curve(curve: Any, places: Array, name: str) -> None:
-    values, count = real_array(curve, f"what {name} gives"), places.shape[-1]
+def _check_curve(curve: Any, places: Array, name: str, unit: str) -> None:
+    values, count = real_array(curve, f"what {name} gives", unit), places.shape[-1]
     if values.shape not in ((), (count,)):
         raise ValueError(
             f"{name} must return one value for each of the {count} x, got shape "

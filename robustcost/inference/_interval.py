@@ -2,19 +2,32 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from iminuit import Minuit
 
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside, format_level
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.inference._fit import Fit
+from robustcost.fitting import (
+    Fit,
+    OneTarget,
+    Search,
+    Target,
+    effort_of,
+    read_target,
+    warn_of,
+)
 from robustcost.inference._naive import warn_if_narrower_than_naive
-from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
 from robustcost.inference._threshold import Threshold, threshold_for
-from robustcost.search import Landscape, ParameterScan, Piece, Scan, find_pieces
+from robustcost.search import Accepted, Curve, find_interval, find_profile
+from robustcost.sharpening import AtValue, Tuning, tuning_of
 
+Given = TypeVar("Given")
+
+# Up to 1.5σ, an error that follows the value covers as if it were fixed.
+_HARMLESS_RISE = 2.25
 _MOST_PIECES_SHOWN = 8
 
 
@@ -65,34 +78,42 @@ class Interval(Tabular):
     def __contains__(self, value: float) -> bool:
         return bool(self.lower <= value <= self.upper)
 
+    @property
+    def _error(self) -> float:
+        """The smallest distance that its digits have to show."""
+        halves = [(high - low) / 2 for low, high in self.pieces]
+        # A limit may lie as close to the best value as rounding allows.
+        below = [] if self.at_lower_limit else [self.best - self.lower]
+        above = [] if self.at_upper_limit else [self.upper - self.best]
+        return min((d for d in halves + below + above if d > 0), default=math.inf)
+
+    def _spelled_pieces(self) -> list[list[str]]:
+        pieces = [
+            [format_beside(end, self._error) for end in own] for own in self.pieces
+        ]
+        pieces[0][0] += " (limit)" * self.at_lower_limit
+        pieces[-1][1] += " (limit)" * self.at_upper_limit
+        return pieces
+
     def _table(self) -> Table:
-        digits = max(digits_for(self.best, high - low) for low, high in self.pieces)
+        pieces = self._spelled_pieces()
         row = [
             self.name,
-            f"{self.best:.{digits}g}",
-            f"{self.lower:.{digits}g}" + " (limit)" * self.at_lower_limit,
-            f"{self.upper:.{digits}g}" + " (limit)" * self.at_upper_limit,
+            format_beside(self.best, self._error),
+            pieces[0][0],
+            pieces[-1][1],
         ]
-        spans = [f"{a:.{digits}g} to {b:.{digits}g}" for a, b in self.pieces]
+        spans = [" to ".join(piece) for piece in pieces]
         if len(spans) > _MOST_PIECES_SHOWN:
             spans[_MOST_PIECES_SHOWN - 2 : -1] = ["..."]
-        note = f"It has {len(self.pieces)} separate pieces: {', '.join(spans)}."
-        notes = [note] * (len(self.pieces) > 1)
+        note = f"It has {len(pieces)} separate pieces: {', '.join(spans)}."
         title = describe_level("interval", self.cl, self.threshold, self.distribution)
-        return Table(title, ["parameter", "best", "lower", "upper"], [row], notes)
-
-
-def digits_for(value: float, width: float) -> int:
-    """Return the significant digits that a value needs to show a width beside it."""
-    return (
-        max(4, 3 + int(math.log10(abs(value) / width))) if 0 < width < abs(value) else 4
-    )
-
-
-def format_level(cl: float) -> str:
-    """Spell a probability in percent, with the digits that tell it from 100."""
-    digits = min(4 + int(-math.log10(max(1 - cl, 1e-16)) / 1.5), 12)
-    return f"{100 * cl:.{digits}g}%"
+        return Table(
+            title,
+            ["parameter", "best", "lower", "upper"],
+            [row],
+            [note] * (len(pieces) > 1),
+        )
 
 
 def describe_level(what: str, cl: float, threshold: float, distribution: str) -> str:
@@ -102,9 +123,10 @@ def describe_level(what: str, cl: float, threshold: float, distribution: str) ->
 
 def interval(
     minuit: Minuit,
-    parameter: ParameterOrFunction,
+    parameter: OneTarget | None = None,
     cl: float = 0.6827,
     *,
+    target: OneTarget | None = None,
     wilks: bool = False,
     search: Search = "global",
 ) -> Interval:
@@ -116,17 +138,18 @@ def interval(
     ordinary terms that is scanned or shared with a robust term.
 
     With robust terms, it covers on average wherever their statistics are conservative,
-    but its width follows the scatter of the data. That of a `sharpen`ed fit does not.
+    but its width follows the scatter of the data. The one to quote is that of a
+    `sharpen`ed fit, which holds the values that `hypotest` accepts.
 
     Parameters
     ----------
     minuit : Minuit
-        A fit of any cost or sum. It need not be valid, and is left as it was. Its
-        limits and fixed parameters are respected.
-    parameter : str, int or callable
+        Of any cost or sum. It need not be fitted, and is left as it was. Its limits
+        and fixed parameters are respected.
+    parameter, target : str, int or callable, optional
         Name or index of a free parameter, or a function that returns one number,
         such as ``lambda a, b: -a / b``. Its arguments are matched to the parameters
-        by name.
+        by name. Give it by either keyword, or not at all if there is one parameter.
     cl : float, optional
         Below 1 a probability; from 1 on a number of standard deviations.
     wilks : bool, optional
@@ -156,18 +179,68 @@ def interval(
     >>> print(f"{squared.lower:.0f} to {squared.upper:.0f}")
     9 to 49
     """
-    fit = Fit.of(minuit)
-    return checked_interval(fit, Target.read(fit, parameter), cl, wilks, search)
+    fit = Fit.of(minuit, search)
+    scanned = read_target(fit, one_of(parameter, target, "parameter"))
+    return checked_interval(fit, tuning_of(minuit), scanned, cl, wilks, search)
+
+
+def one_of(own: Given | None, target: Given | None, name: str) -> Given | None:
+    """Return an argument that may also be given as `target`."""
+    if own is not None and target is not None:
+        raise TypeError(f"{name} and target are the same argument: pass only one")
+    return target if own is None else own
 
 
 def checked_interval(
-    fit: Fit, target: Target, cl: float, wilks: bool, search: Search
+    fit: Fit,
+    tuning: Tuning | None,
+    target: Target,
+    cl: float,
+    wilks: bool,
+    search: Search,
 ) -> Interval:
     """Return the interval, with all its warnings."""
-    threshold = threshold_for(fit, [target.what], cl, wilks)
-    result = _interval_of(fit, target, threshold, search)
+    threshold, effort = threshold_for(fit, [target], cl, wilks), effort_of(search)
+    curve = find_profile(
+        fit.problem_for_scans, target.scanned, threshold.value, effort, np.empty(0)
+    )
+    accepted, _ = tested_at_each_value(fit, tuning, target, curve, threshold, effort)
+    result = summarise(target.name, accepted, threshold)
     check_width(result, fit, target, cl, search)
     return result
+
+
+def tested_at_each_value(
+    fit: Fit,
+    tuning: Tuning | None,
+    target: Target,
+    curve: Curve,
+    threshold: Threshold,
+    effort: int,
+) -> tuple[Accepted, AtValue | None]:
+    """Correct what a sharpened fit accepts, if its errors depend on the true value."""
+    warn_if_undecided(tuning, threshold.value)
+    if tuning is None and any(t.data.budget.follows_truth for t in fit.bounded_terms):
+        warn(
+            "this Minuit holds a sharpened cost whose errors follow the true value, "
+            "but keep the sizes of its best fit here. Pass it to sharpen first."
+        )
+    at_value = AtValue.if_needed(fit.at(curve.best), tuning, target)
+    if at_value is None:
+        return curve.accepted, None
+    minima = at_value.minima(curve.accepted, effort)
+    return at_value.corrected(curve.accepted, threshold.value, minima), at_value
+
+
+def warn_if_undecided(tuning: Tuning | None, rise: float) -> None:
+    """Warn of a result far enough out to depend on whether bars are percentages."""
+    if tuning is not None and tuning.undecided and rise > _HARMLESS_RISE:
+        warn(
+            f"the points cannot show whether {list(tuning.undecided)} are percentages "
+            "of the measured y. If they are, this result excludes high values too "
+            "often: declare them relative. If not, confirm that with Error(lambda "
+            "true: sizes)."
+        )
 
 
 def check_width(
@@ -179,51 +252,30 @@ def check_width(
         return np.array([found.upper - found.lower])
 
     def measure(naive: Fit, threshold: Threshold) -> Array:
-        return width(_interval_of(naive, target, threshold, search))
+        found = find_interval(
+            naive.problem_for_scans, target.scanned, threshold.value, effort_of(search)
+        )
+        return width(summarise(target.name, found, threshold))
 
     label = f"interval of {target.name}"
-    warn_if_narrower_than_naive(label, fit, [target.what], cl, width(result), measure)
+    warn_if_narrower_than_naive(label, fit, [target], cl, width(result), measure)
 
 
-def _interval_of(
-    fit: Fit, target: Target, threshold: Threshold, search: Search
-) -> Interval:
-    def task(landscape: Landscape) -> tuple[Scan, list[Piece]]:
-        scan = target.scan(landscape)
-        return scan, find_pieces(scan)
-
-    scan, pieces = run(f"interval of {target.name}", fit, threshold, search, task)
-    return summarise(scan, pieces, threshold)
-
-
-def summarise(scan: Scan, pieces: list[Piece], threshold: Threshold) -> Interval:
+def summarise(name: str, accepted: Accepted, threshold: Threshold) -> Interval:
     """Turn what a scan accepts into a result."""
-    if len(pieces) > 1 and _is_like_minos(scan):
-        own = min(pieces, key=lambda piece: not piece.holds(scan.start))
-        far = pieces[-1].high if own is pieces[0] else pieces[0].low
-        warn(
-            f"values of {scan.name} out to {far.position:.6g} are accepted too, in a "
-            "separate piece. As in MINOS, it is left out. To have all pieces, give "
-            f"{scan.name} finite limits."
-        )
-        pieces = [own]
-    lower, upper = pieces[0].low, pieces[-1].high
+    warn_of(accepted.caveats)
+    pieces = accepted.pieces
+    lower, upper = pieces[0][0], pieces[-1][1]
     return Interval(
-        name=scan.name,
+        name=name,
         lower=lower.position,
         upper=upper.position,
-        best=scan.start,
-        at_lower_limit=lower.cause == "limit",
-        at_upper_limit=upper.cause == "limit",
+        best=accepted.best,
+        at_lower_limit=lower.is_limit,
+        at_upper_limit=upper.is_limit,
         has_gaps=len(pieces) > 1,
         cl=threshold.cl,
         threshold=threshold.value,
         distribution=threshold.distribution,
         pieces=tuple((low.position, high.position) for low, high in pieces),
     )
-
-
-def _is_like_minos(scan: Scan) -> bool:
-    """Tell an ordinary fit in which other pieces turned up only by chance."""
-    is_sought = scan.is_covered or scan.landscape.minima or scan.surface.is_robust
-    return isinstance(scan, ParameterScan) and not is_sought

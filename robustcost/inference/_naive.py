@@ -7,41 +7,18 @@ import numpy as np
 
 from robustcost._typing import Array
 from robustcost._warnings import is_silenced, silenced, warn
-from robustcost.bounds import covariance_of
-from robustcost.inference._derived import Quantity, gradients
-from robustcost.inference._fit import Fit
+from robustcost.fitting import Fit, Target, linear_covariance, linear_spread
 from robustcost.inference._threshold import Threshold, threshold_for
-from robustcost.search import NoMinimumError, linearise
+from robustcost.search import NoMinimumError
 
 # Beyond this many times the linear estimate, the real naive result is not worked out.
 _CLEARLY_WIDER = 1.3
-# By the number of parameters. The paper's regions are no ellipses, so at equal area
+# By the number of parameters. Robust regions are no ellipses, so at equal area
 # they are a little narrower in some directions.
 _NARROWER = {1: np.array([0.98]), 2: np.array([0.8, 0.8, 0.98])}
 
 
-def linear_covariance(fit: Fit) -> Array:
-    """Return that of the free parameters of an ordinary fit, at its values."""
-    found = linearise(fit.problem)
-    rows = [matrix for matrix in (*found.jacobians, *found.roots) if matrix is not None]
-    return covariance_of(np.vstack(rows)[:, fit.free])
-
-
-def linear_spread(
-    fit: Fit, entries: Sequence[int | Quantity], covariance: Array | None = None
-) -> Array:
-    """Return the covariance of parameters or quantities; NaN if they are left open."""
-    covariance = linear_covariance(fit) if covariance is None else covariance
-    steps = fit.steps.copy()
-    steps[fit.free] = np.fmin(np.sqrt(np.diag(covariance)), steps[fit.free])
-    rows = gradients(fit, entries, 1e-3 * steps)
-    spread: Array = rows @ np.nan_to_num(covariance) @ rows.T
-    is_open = rows[:, np.isnan(np.diag(covariance))].any(axis=1)
-    spread[is_open, :] = spread[:, is_open] = np.nan
-    return spread
-
-
-def naive_twin(fit: Fit) -> Fit:
+def naive_fit(fit: Fit) -> Fit:
     """Return the fit that takes unknown correlations for zero, at the same values."""
     return replace(fit, terms=[term.naive for term in fit.terms])
 
@@ -49,7 +26,7 @@ def naive_twin(fit: Fit) -> Fit:
 def warn_if_narrower_than_naive(
     label: str,
     fit: Fit,
-    scanned: Sequence[int | Quantity],
+    scanned: Sequence[Target],
     cl: float,
     sizes: Array,
     measure: Callable[[Fit, Threshold], Array],
@@ -61,12 +38,16 @@ def warn_if_narrower_than_naive(
     """
     if is_silenced() or not any(term.is_robust for term in fit.terms):
         return
-    naive = naive_twin(fit)
-    covariance = linear_covariance(naive)
+    naive = naive_fit(fit)
+    spread = linear_spread(naive, scanned)
     # Where the data fix only a combination of two parameters, they lose a degree.
-    counted = scanned if np.isfinite(covariance).all() else scanned[:1]
+    counted = (
+        scanned
+        if len(scanned) == 1 or np.isfinite(linear_covariance(naive)).all()
+        else scanned[:1]
+    )
     threshold = threshold_for(naive, list(counted), cl, wilks=True)
-    own = threshold.value * linear_spread(naive, scanned, covariance)
+    own = threshold.value * spread
     linear = 2 * np.sqrt(np.diag(own))
     if len(scanned) == 2:
         determinant = abs(own[0, 0] * own[1, 1] - own[0, 1] ** 2)

@@ -3,30 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 from iminuit import Minuit
 from numpy.typing import ArrayLike
 
 from robustcost._checks import listed, read_only, real_array
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside
 from robustcost._typing import Array
-from robustcost.inference._fit import Fit
-from robustcost.inference._interval import Interval, check_width, summarise
-from robustcost.inference._searching import ParameterOrFunction, Search, Target, run
-from robustcost.inference._threshold import threshold_for
-from robustcost.search import (
-    Landscape,
-    Piece,
-    Scan,
-    find_pieces,
-    finite_range,
-    heights,
+from robustcost.fitting import Fit, OneTarget, Search, effort_of, read_target
+from robustcost.inference._interval import (
+    Interval,
+    check_width,
+    one_of,
+    summarise,
+    tested_at_each_value,
 )
-
-_GRID_POINTS, _POINTS_PER_PIECE = 51, 15
-_MARGIN = 0.2
+from robustcost.inference._threshold import threshold_for
+from robustcost.search import Accepted, find_profile
+from robustcost.sharpening import tuning_of
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,18 +57,19 @@ class Profile(Tabular):
 
     def _table(self) -> Table:
         table = self.interval._table()
-        grid = (
-            f"Profile at {len(self.values)} values from {self.values.min():.4g} to "
-            f"{self.values.max():.4g}."
+        low, high = (
+            format_beside(end(self.values), self.interval._error) for end in (min, max)
         )
+        grid = f"Profile at {len(self.values)} values from {low} to {high}."
         return table._replace(notes=[grid, *table.notes])
 
 
 def profile(
     minuit: Minuit,
-    parameter: ParameterOrFunction,
+    parameter: OneTarget | None = None,
     cl: float = 0.6827,
     *,
+    target: OneTarget | None = None,
     values: ArrayLike | None = None,
     wilks: bool = False,
     search: Search = "global",
@@ -81,7 +78,7 @@ def profile(
 
     Parameters
     ----------
-    minuit, parameter, cl, wilks, search
+    minuit, parameter, target, cl, wilks, search
         As for `interval`.
     values : array-like, optional
         Where to evaluate. By default 51 values that reach a little beyond the
@@ -95,42 +92,40 @@ def profile(
     >>> rc.profile(Minuit(cost, mean=4).migrad(), "mean", values=[3, 5]).delta.round()
     array([4., 0.])
     """
-    fit = Fit.of(minuit)
-    target, limits = Target.read(fit, parameter), (-np.inf, np.inf)
-    if isinstance(target.what, int):
-        limits = fit.lower[target.what], fit.upper[target.what]
-    threshold = threshold_for(fit, [target.what], cl, wilks)
-    given = None if values is None else _read_values(values, target.name, limits)
+    fit, effort = Fit.of(minuit, search), effort_of(search)
+    scanned = read_target(fit, one_of(parameter, target, "parameter"))
+    threshold, limits = threshold_for(fit, [scanned], cl, wilks), scanned.limits(fit)
+    given = None if values is None else _read_values(values, scanned.name, limits)
+    scan = partial(
+        find_profile, fit.problem_for_scans, scanned.scanned, threshold.value, effort
+    )
+    curve = scan(given)
+    accepted, at_value = tested_at_each_value(
+        fit, tuning_of(minuit), scanned, curve, threshold, effort
+    )
+    rises = curve.rises
+    if at_value is not None:
+        if given is None:
+            curve = scan(
+                np.clip(_stretched(curve.positions, curve.accepted, accepted), *limits)
+            )
+        rises = at_value.rises(curve, at_value.minima(curve.accepted, effort))
+    interval = summarise(scanned.name, accepted, threshold)
+    check_width(interval, fit, scanned, cl, search)
+    return Profile(read_only(curve.positions), read_only(rises), interval)
 
-    def task(landscape: Landscape) -> tuple[Scan, list[Piece], Array, Array]:
-        scan = target.scan(landscape)
-        pieces = find_pieces(scan)
-        grid = _around(scan, pieces) if given is None else given
-        return scan, pieces, grid, heights(pieces, grid)
 
-    label = f"profile of {target.name}"
-    scan, pieces, grid, delta = run(label, fit, threshold, search, task)
-    interval = summarise(scan, pieces, threshold)
-    check_width(interval, fit, target, cl, search)
-    return Profile(read_only(grid), read_only(delta), interval)
-
-
-def _around(scan: Scan, pieces: list[Piece]) -> Array:
-    def grid(own: list[Piece], count: int) -> Array:
-        low, high = finite_range(own)
-        margin = _MARGIN * (high - low)
-        first = low - margin * (own[0].low.cause != "limit")
-        last = high + margin * (own[-1].high.cause != "limit")
-        return np.linspace(scan.within_limits(first), scan.within_limits(last), count)
-
-    whole = grid(pieces, _GRID_POINTS)
-    if len(pieces) == 1:
-        return whole
-    # An even grid could pass over a narrow piece or gap.
-    closer = [grid([p], _POINTS_PER_PIECE) for p in pieces if p.width < np.inf]
-    gaps = [(a.high.position, b.low.position) for a, b in pairwise(pieces)]
-    closer += [np.linspace(low, high, _POINTS_PER_PIECE) for low, high in gaps]
-    return np.unique(np.concatenate([whole, *closer]))
+def _stretched(positions: Array, before: Accepted, after: Accepted) -> Array:
+    """Scale each side of a grid as the end on that side has moved."""
+    old, new = (
+        np.array([own.pieces[0][0].position, own.pieces[-1][1].position]) - own.best
+        for own in (before, after)
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        factors = np.nan_to_num(new / old, nan=1, posinf=5)
+    offsets = positions - before.best
+    moved: Array = before.best + offsets * np.where(offsets < 0, *factors)
+    return moved
 
 
 def _read_values(values: ArrayLike, name: str, limits: tuple[float, float]) -> Array:

@@ -8,10 +8,16 @@ from typing import Self
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.statistics import chi2_logp, chi2_quantile, largest_distance_logp
+from robustcost.statistics import (
+    chi2_logp,
+    chi2_quantile,
+    largest_distance_logp,
+    widened_logp,
+)
 from robustcost.terms import Term
 
 _CELLS = 4000
+_NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,8 @@ class Reference:
 
     df: float
     maxima: tuple[tuple[int, ...], ...] = ()
+    # What open correlations can add to the mean of a chi-square that stands alone.
+    added: float = 0.0
 
     @classmethod
     def of_robust_terms(cls, terms: list[Term], more_df: float) -> Self:
@@ -31,12 +39,18 @@ class Reference:
             f"Bee²({len(sizes)})" if max(sizes) == 1 else f"Cee²({len(sizes)} blocks)"
             for sizes in self.maxima
         ]
-        return " + ".join(parts + [f"χ²({self.df:g})"] * (self.df > 0 or not parts))
+        widened = f" widened by {self.added:.3g}" * (self.added > _NEGLIGIBLE)
+        return (
+            " + ".join(parts + [f"χ²({self.df:g})"] * (self.df > 0 or not parts))
+            + widened
+        )
 
     def logsf(self, value: float) -> float:
         """Return ln P(sum > value)."""
         if value <= 0 or value == math.inf:
             return 0.0 if value <= 0 else -math.inf
+        if self.added > _NEGLIGIBLE:
+            return widened_logp(value, self.df, self.added)
         n_parts = len(self.maxima) + (self.df > 0)
         if n_parts == 1:
             return float(self._tails(np.array([value]))[0][0])

@@ -10,21 +10,16 @@ from iminuit import Minuit
 from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only, real_array
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.inference._fit import Fit
-from robustcost.inference._interval import describe_level, digits_for
+from robustcost.fitting import Fit, Search, effort_of, read_target, warn_of
+from robustcost.inference._interval import describe_level
 from robustcost.inference._naive import warn_if_narrower_than_naive
-from robustcost.inference._searching import Search, run
-from robustcost.inference._threshold import Threshold, threshold_for
-from robustcost.search import (
-    Landscape,
-    ParameterScan,
-    encloses,
-    find_outlines,
-    find_pieces,
-)
+from robustcost.inference._sharpen import checked_sharpening
+from robustcost.inference._threshold import Threshold, threshold_for, tight_threshold
+from robustcost.search import encloses, find_region
+from robustcost.sharpening import DEFAULT_FOCUS, unsharpened
 
 Range = tuple[float, float]
 
@@ -91,7 +86,7 @@ class Region(Tabular):
         rows = [
             [
                 name,
-                *(f"{v:.{digits_for(best, high - low)}g}" for v in (best, low, high)),
+                *(format_beside(v, (high - low) / 2) for v in (best, low, high)),
             ]
             for name, best, (low, high) in zip(
                 self.names, self.best, self.ranges, strict=True
@@ -105,10 +100,12 @@ class Region(Tabular):
 
 def region(
     minuit: Minuit,
-    first: str | int,
-    second: str | int,
+    first: str | int | None = None,
+    second: str | int | None = None,
     cl: float = 0.6827,
     *,
+    target: tuple[str | int, str | int] | None = None,
+    tight: bool = False,
     wilks: bool = False,
     search: Search = "global",
 ) -> Region:
@@ -123,6 +120,11 @@ def region(
         As for `interval`.
     first, second : str or int
         Two free parameters. The cost is minimised over any others.
+    target : pair of str, optional
+        The same as one argument.
+    tight : bool, optional
+        Lower the threshold of a sharpened fit as far as still covers, which halves the
+        area for bare error bars. Any other fit is sharpened for the two first.
 
     Examples
     --------
@@ -133,11 +135,36 @@ def region(
     >>> result.contains(0.5, 0.5), result.contains(2, 0)
     (True, False)
     """
-    fit = Fit.of(minuit)
-    i, j = fit.index_of(first), fit.index_of(second)
+    pair = (first, second) if target is None else target
+    if (
+        (target is not None and (first, second) != (None, None))
+        or isinstance(pair, str)
+        or len(pair) != 2
+        or None in pair
+    ):
+        raise TypeError(
+            "name two parameters: as first and second, or as target=(first, second)"
+        )
+    fit = Fit.at_values(minuit) if tight else Fit.of(minuit, search)
+    i, j = (fit.index_of(own) for own in pair if own is not None)
     if i == j:
         raise ValueError(f"first and second are both {fit.names[i]!r}")
-    result = _region_of(fit, i, j, threshold_for(fit, [i, j], cl, wilks), search)
+    both = [read_target(fit, i), read_target(fit, j)]
+    if tight and (not fit.is_sharpened or any(term.is_robust for term in fit.terms)):
+        found = checked_sharpening(
+            unsharpened(minuit), both, DEFAULT_FOCUS, effort_of(search)
+        )
+        fit = found.fit
+        if found.following_sources:
+            warn(
+                f"{list(found.following_sources)} follow the true value, but a region "
+                "has their sizes at the best fit, and falls short beyond 68%. Make a "
+                "large normalisation error a parameter with a NormalConstraint."
+            )
+    threshold = (
+        tight_threshold(fit, both, cl) if tight else threshold_for(fit, both, cl, wilks)
+    )
+    result = _region_of(fit, i, j, threshold, search)
     label = f"region of {fit.names[i]} and {fit.names[j]}"
     if np.isinf(result.ranges).any():
         warn(
@@ -148,7 +175,7 @@ def region(
     def measure(naive: Fit, threshold: Threshold) -> Array:
         return _sizes(_region_of(naive, i, j, threshold, search))
 
-    warn_if_narrower_than_naive(label, fit, [i, j], cl, _sizes(result), measure)
+    warn_if_narrower_than_naive(label, fit, both, cl, _sizes(result), measure)
     return result
 
 
@@ -167,23 +194,15 @@ def _sizes(result: Region) -> Array:
 def _region_of(
     fit: Fit, i: int, j: int, threshold: Threshold, search: Search
 ) -> Region:
-    names = fit.names[i], fit.names[j]
-
-    def task(landscape: Landscape) -> Region:
-        # In a fixed order, so that swapping the two only mirrors the result.
-        scans = [ParameterScan(landscape, index) for index in sorted((i, j))]
-        pieces = [find_pieces(scan) for scan in scans]
-        turn = 1 if i < j else -1
-        curves = [curve[::turn, ::turn] for curve in find_outlines(scans, pieces)]
-        reach = [(own[0].low.position, own[-1].high.position) for own in pieces[::turn]]
-        return Region(
-            names=names,
-            best=(float(landscape.best.x[i]), float(landscape.best.x[j])),
-            outlines=tuple(map(read_only, curves)),
-            ranges=(reach[0], reach[1]),
-            cl=threshold.cl,
-            threshold=threshold.value,
-            distribution=threshold.distribution,
-        )
-
-    return run(f"region of {names[0]} and {names[1]}", fit, threshold, search, task)
+    problem, effort = fit.problem_for_scans, effort_of(search)
+    found = find_region(problem, (i, j), threshold.value, effort)
+    warn_of(found.caveats)
+    return Region(
+        names=(fit.names[i], fit.names[j]),
+        best=(float(found.best[i]), float(found.best[j])),
+        outlines=tuple(map(read_only, found.curves)),
+        ranges=(found.ranges[0], found.ranges[1]),
+        cl=threshold.cl,
+        threshold=threshold.value,
+        distribution=threshold.distribution,
+    )

@@ -7,18 +7,21 @@ from typing import NamedTuple
 import numpy as np
 from iminuit import Minuit
 
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside, format_error
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.bounds import Tree
-from robustcost.inference._doubts import warn_of
-from robustcost.inference._fit import Fit
-from robustcost.inference._searching import Search, lowest_minimum
-from robustcost.search import linearise
+from robustcost.errors import nearest_to
+from robustcost.fitting import (
+    Fit,
+    Search,
+    determined_basis,
+    effort_of,
+    warn_of,
+)
+from robustcost.inference._naive import naive_fit
+from robustcost.search import find_minima, linearise
 from robustcost.terms import PointsTerm, Term
-
-_SINGULAR = 1e-13
 
 
 class WorstCaseError(NamedTuple):
@@ -48,8 +51,14 @@ class WorstCaseErrors(Tabular, FrozenMapping[WorstCaseError]):
         super().__init__(errors)
         self._notes = tuple(notes)
 
+    def _entries(self) -> Mapping[str, WorstCaseError]:
+        return dict(self)
+
     def _table(self) -> Table:
-        rows = [[name, *(f"{v:.4g}" for v in entry)] for name, entry in self.items()]
+        rows = [
+            [name, format_error(error), format_error(naive), f"{factor:.2f}"]
+            for name, (error, naive, factor) in self.items()
+        ]
         header = ["parameter", "error", "naive", "factor"]
         return Table("worst-case standard errors", header, rows, self._notes)
 
@@ -87,31 +96,28 @@ def worst_case_errors(
     >>> cost = NormalConstraint("a", 1, 0.5) + NormalConstraint("a", 2, 0.5)
     >>> rc.worst_case_errors(Minuit(cost, a=1).migrad())
     worst-case standard errors
-    parameter  error  naive   factor
-    a          0.5    0.3536  1.414
+    parameter  error  naive  factor
+    a          0.50   0.35   1.41
     """
-    fit = Fit.of(minuit)
+    fit = Fit.of(minuit, search)
     pointwise = _read_within(within, len(fit.terms))
     for term in fit.terms:
         _check_term(term)
     fit.warn_if_invalid("these errors may belong to other values than its own")
     names, notes = np.array(fit.names), []
     if is_stand_in := any(term.is_robust for term in fit.terms):
-        fit = replace(fit, terms=[term.naive for term in fit.terms])
-    values, doubts = lowest_minimum(fit, search)
-    fit = replace(fit, values=values)
+        fit = naive_fit(fit)
+    points, caveats = find_minima(fit.problem_for_scans, 1, effort_of(search))
+    fit = fit.at(points[0])
     if is_stand_in:
-        doubts = [doubt for doubt in doubts if doubt.kind != "lower"]
-        best = zip(names[fit.free], fit.values[fit.free], strict=True)
-        place = ", ".join(f"{name} = {value:.6g}" for name, value in best)
-        notes.append(f"These belong to the best fit of least squares: {place}.")
+        caveats = tuple(caveat for caveat in caveats if caveat.kind != "lower")
     if fit.at_limit.any():
         warn(
             f"{names[fit.at_limit].tolist()} are at a limit, which these errors "
             "ignore. Fix them, or use a robust cost with `interval`."
         )
     found = linearise(fit.problem)
-    warn_of([*doubts, *found.doubts])
+    warn_of([*caveats, *found.caveats])
     terms = [term for term in fit.terms if isinstance(term, PointsTerm)]
     jacobians = [j[:, fit.free] for j in found.jacobians if j is not None]
     estimator = _estimator(np.vstack(jacobians), names[fit.free])
@@ -125,6 +131,10 @@ def worst_case_errors(
     independent, rest, uncorrelated = parts.transpose(2, 0, 1)
     worst = np.sqrt(independent.sum(axis=0) + np.sqrt(rest).sum(axis=0) ** 2)
     naive = np.sqrt(uncorrelated.sum(axis=0))
+    if is_stand_in:
+        best = zip(fit.free_names, fit.values[fit.free], naive, strict=True)
+        place = ", ".join(f"{name} = {format_beside(*own)}" for name, *own in best)
+        notes.append(f"These belong to the best fit of least squares: {place}.")
     if (worst < (1 + 1e-9) * naive).all() and not any(map(_has_sources, terms)):
         notes.append("No parameter rests on several terms. Did you mean within=True?")
     entries = zip(worst.tolist(), naive.tolist(), (worst / naive).tolist(), strict=True)
@@ -167,16 +177,14 @@ def _estimator(jacobian: Array, names: Array) -> Array:
     """Return Q, the pseudo-inverse of the Jacobian."""
     if not len(names):
         raise ValueError("minuit has no free parameter")
-    norms = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
-    scaled = jacobian / norms
-    inverse = np.linalg.pinv(scaled, _SINGULAR)
-    undetermined = np.diag(inverse @ scaled) < 1 - 1e-2
+    basis, is_determined = determined_basis([jacobian])
+    undetermined = ~is_determined
     if undetermined.any():
         raise ValueError(
             f"the data do not determine {names[undetermined].tolist()}, so the errors "
             "are infinite. Fix or constrain some of these parameters."
         )
-    estimator: Array = inverse / norms[:, None]
+    estimator: Array = basis @ (jacobian @ basis).T
     return estimator
 
 
@@ -187,7 +195,7 @@ def _variances(term: PointsTerm, block: Array, x: Array, pointwise: bool) -> Arr
     that the others can give, and the variance without unknown correlations.
     """
     own = np.square(block).sum(axis=1)
-    uses_sources = term.doubts_correlation or _has_sources(term)
+    uses_sources = term.allows_correlation or _has_sources(term)
     if not (uses_sources or pointwise):
         return np.column_stack([0 * own, own, own])
     deviations = term.deviations(x)
@@ -198,11 +206,16 @@ def _variances(term: PointsTerm, block: Array, x: Array, pointwise: bool) -> Arr
         return np.column_stack([0 * own, worst, own])
     data = term.data
     sized_by = data.y if term.weights is None else term.expected(x)
-    tree = Tree(data, data.budget, sized_by[data.used])
-    alone = np.ones_like(tree.equal_shares())
-    return np.array(
-        [
-            (*tree.worst_variances(row), tree.variance(row[None], alone))
-            for row in weights * tree.bars.towards(deviations)
-        ]
-    )
+    budget, values = data.budget, sized_by[data.used]
+    independent = [source for source in budget.sources if source.is_independent]
+    uncorrelated = [
+        replace(source, correlation=nearest_to(source.correlation, 0), part=())
+        for source in budget.active
+    ]
+    columns = []
+    for sources in independent, budget.sources, uncorrelated:
+        family = data.bounds(values, budget.with_sources(sources))
+        rows = weights * family.bars.towards(deviations)
+        columns.append(np.array([family.worst_variance(row) for row in rows]))
+    alone, worst, naive = columns
+    return np.column_stack([alone, np.maximum(worst - alone, 0), naive])

@@ -39,7 +39,7 @@ def read_y(y: ArrayLike, unit: str = "") -> Array:
 def read_x(x: ArrayLike, n: int, units: tuple[str, ...] = ()) -> Array:
     """Return positions of shape (N,), or (D, N) for several variables."""
     names = names_in(x)
-    values = _by_variable(x if names is None else np.arange(len(names)), "x", units)
+    values = read_positions(x if names is None else np.arange(len(names)), "x", units)
     values = np.atleast_1d(values)
     if values.ndim > 2 or values.shape[-1] != n or not values.size:
         raise ValueError(
@@ -69,6 +69,22 @@ def names_in(x: Any) -> tuple[str, ...] | None:
             "the text as labels= of a Measurement."
         )
     return tuple(texts)
+
+
+def read_names(given: Any, n: int, argument: str) -> tuple[str, ...]:
+    """Return a name for each point."""
+    if isinstance(given, str) or not np.iterable(given) or len(own := list(given)) != n:
+        raise ValueError(
+            f"{argument} needs a name for each of the {n} points, got {given!r:.80}"
+        )
+    is_missing = [name is None or str(name) in ("", "nan", "<NA>") for name in own]
+    refuse(
+        np.array(is_missing),
+        np.arange(n),
+        f"{argument} has no name",
+        "Give each point one.",
+    )
+    return tuple(map(str, own))
 
 
 def read_each(values: ArrayLike, n: int, name: str, unit: str = "") -> Array:
@@ -127,7 +143,7 @@ def read_covariance(covariance: Any, n: int, unit: str = "") -> Array:
 
 def read_edges(edges: ArrayLike, x: Array, units: tuple[str, ...] = ()) -> Array:
     """Return low and high edges, of shape (2, N) or (D, 2, N)."""
-    values = _by_variable(edges, "edges", units)
+    values = read_positions(edges, "edges", units)
     n = x.shape[-1]
     if x.ndim == 1 and values.shape == (n + 1,):
         return np.array([values[:-1], values[1:]])
@@ -183,7 +199,8 @@ def _has_rows(x: Any) -> bool:
     return isinstance(x, list | tuple) and len(x) > 0 and np.iterable(x[0])
 
 
-def _by_variable(values: Any, name: str, units: tuple[str, ...]) -> Array:
+def read_positions(values: Any, name: str, units: tuple[str, ...]) -> Array:
+    """Return numbers, with each variable in its own unit."""
     if len(units) > 1 and _has_rows(values) and len(values) == len(units):
         values = [real_array(v, name, u) for v, u in zip(values, units, strict=True)]
     return real_array(values, name, units[0] if len(set(units)) == 1 else "")

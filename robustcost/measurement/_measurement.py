@@ -10,6 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robustcost._arrays import in_order_of, names_of_rows
 from robustcost._checks import (
     positive_number,
     read_only,
@@ -20,18 +21,26 @@ from robustcost._display import Table, Tabular
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
+from robustcost.errors import (
+    Error,
+    ErrorBars,
+    Errors,
+    Stated,
+    errors_of,
+    warn_of_misses,
+    without_assumptions,
+)
 from robustcost.measurement import _histogram, _inputs
-from robustcost.measurement._assuming import assumed
-from robustcost.measurement._blocks import Errors, without_assumptions
-from robustcost.measurement._building import checked, read_data
+from robustcost.measurement._building import (
+    assumed,
+    checked,
+    read_data,
+    warn_of_mixed_units,
+)
 from robustcost.measurement._data import Data
-from robustcost.measurement._errors import ErrorBars
 from robustcost.measurement._histogram_errors import read_bin_errors
-from robustcost.measurement._joining import warn_of_mixed_units
-from robustcost.measurement._misses import warn_of_misses
 from robustcost.measurement._residuals import Residuals
 from robustcost.measurement._shapes import as_shape
-from robustcost.measurement._stated import Error
 from robustcost.measurement._summary import table_of
 from robustcost.measurement._views import normalisation_points
 from robustcost.statistics import Mahalanobis, Statistic, check_statistic
@@ -60,9 +69,11 @@ class Measurement(Tabular):
     rank : int, optional
         The rank of the covariance of the kept points. By default, eigenvalues count
         as zero if the rounding of the matrix's numbers explains them.
-    errors : mapping, optional
-        An `Error` for each source by its label, instead of `yerror`. The error bars
-        are their sum in quadrature.
+    errors : mapping or DataFrame, optional
+        An `Error` for each source by its label, instead of `yerror`, or a column of
+        sizes for each. The error bars are their sum in quadrature.
+    groups : sequence of str, optional
+        The experiment, or other group, of each point; see `assume`.
     edges : array-like, optional
         Low and high bin edges, of shape (2, N) or (D, 2, N), or the N + 1 edges of
         adjacent bins.
@@ -98,6 +109,7 @@ class Measurement(Tabular):
         covariance: ArrayLike | None = None,
         rank: int | None = None,
         errors: Mapping[str, Error] | None = None,
+        groups: Sequence[str] | None = None,
         edges: ArrayLike | None = None,
         keep: ArrayLike | None = None,
         name: str = "",
@@ -105,8 +117,9 @@ class Measurement(Tabular):
         x_names: Sequence[str] = (),
         labels: Sequence[str] | None = None,
     ) -> None:
-        data = read_data(x, y, yerror, covariance, errors, str(unit))
-        if labels is not None and len(labels := tuple(labels)) != len(data):
+        labels = None if labels is None else tuple(map(str, labels))
+        data = read_data(x, y, yerror, covariance, errors, str(unit), keep, labels)
+        if labels is not None and len(labels) != len(data):
             raise ValueError(f"labels has {len(labels)} entries for {len(data)} points")
         data = replace(
             data,
@@ -115,7 +128,14 @@ class Measurement(Tabular):
             else _inputs.read_edges(edges, data.x, data.units.x),
             name=str(name),
             x_names=(x_names,) if isinstance(x_names, str) else tuple(x_names),
-            labels=data.labels if labels is None else tuple(map(str, labels)),
+            labels=data.labels if labels is None else labels,
+            groups=None
+            if groups is None
+            else _inputs.read_names(
+                in_order_of(names_of_rows(y) or labels or data.labels, groups),
+                len(data),
+                "groups",
+            ),
         )
         if keep is not None:
             data = data.select(selected_indices(keep, len(data), "keep"))
@@ -227,11 +247,16 @@ class Measurement(Tabular):
 
     @property
     def errors(self) -> Mapping[str, Error]:
-        """The sources by label. Bare bars are "error", and a matrix "covariance"."""
-        budget, y = self._data.budget, self._data.y
-        return FrozenMapping(
-            {label: budget.merged(label, y).as_error() for label in budget.labels}
-        )
+        """The sources by label. Bare bars are "error", and a matrix "covariance".
+
+        Passed to another measurement, they keep all that is known or left open.
+        """
+        return FrozenMapping(errors_of(self._data.budget, self._data.y))
+
+    @property
+    def groups(self) -> tuple[str, ...] | None:
+        """The group of each position. A join makes one of each part that has none."""
+        return self._data.group_names
 
     @property
     def covariance(self) -> Array | None:
@@ -281,8 +306,9 @@ class Measurement(Tabular):
 
     def assume(
         self,
-        correlations: Mapping[str, ArrayLike | None] | None = None,
+        correlations: Mapping[str, Stated] | None = None,
         *,
+        between: Mapping[str, Stated] | Stated = None,
         relative: str | Sequence[str] = (),
     ) -> Self:
         """Return a measurement in which more is stated about the error sources.
@@ -294,6 +320,10 @@ class Measurement(Tabular):
         correlations : mapping, optional
             The correlation of each source by its label, as for `Error`. It holds for
             all pairs of points, also across the parts of a joined measurement.
+        between : mapping, float or tuple, optional
+            The same, but only for pairs from different `groups`. Each label that it
+            names becomes one source across the groups, independent of all others. A
+            number or a range alone holds for every source that is not independent.
         relative : str or sequence of str, optional
             The labels of the sources that are a fraction of the true value.
 
@@ -304,8 +334,13 @@ class Measurement(Tabular):
         >>> data = rc.Measurement([1, 2], [100, 200], errors=errors)
         >>> data.assume({"stat": 0, "lumi": 1}, relative=["lumi"]).errors["lumi"]
         Error([0.04, 0.04], correlation=1.0, relative=True)
+        >>> both = rc.Measurement.join([data, data]).assume(
+        ...     {"stat": 0, "lumi": 1}, between={"lumi": (0, 0.5)}
+        ... )
+        >>> print(str(both).splitlines()[-1])
+        lumi: 4 to 8, fully correlated within groups, correlation 0 to 0.5 between them
         """
-        return self._with(assumed(self._data, correlations or {}, relative))
+        return self._with(assumed(self._data, correlations or {}, between, relative))
 
     def select(self, points: ArrayLike | slice) -> Self:
         """Return some of the points, chosen by booleans, indices, a slice or labels.
@@ -504,17 +539,36 @@ class Measurement(Tabular):
         warn_of_misses(errors, self._data.y, deviations)
         return errors.standardise(deviations)
 
+    def _entries(self) -> Mapping[str, Any]:
+        names = (
+            "x",
+            "y",
+            "yerror",
+            "edges",
+            "labels",
+            "groups",
+            "name",
+            "unit",
+            "x_names",
+        )
+        return {name: getattr(self, name) for name in names}
+
     def _table(self) -> Table:
         return table_of(self._data, self.dropped)
 
 
-def data_of(measurement: object) -> Data:
-    """Return what an argument named `measurement` holds."""
+def data_of(measurement: object, argument: str = "measurement") -> Data:
+    """Return what an argument holds."""
     if not isinstance(measurement, Measurement):
         raise TypeError(
-            f"measurement must be a Measurement, got {type(measurement).__name__}"
+            f"{argument} must be a Measurement, got {type(measurement).__name__}"
         )
     return measurement._data
+
+
+def with_points(measurement: Measurement, data: Data) -> Measurement:
+    """Return a measurement of the same kind with data that need no checks."""
+    return measurement._with(data)
 
 
 def measurement_of(data: Data, rank: int | None = None) -> Measurement:

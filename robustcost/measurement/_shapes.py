@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.measurement._budget import NORMALISATION, Budget
+from robustcost.errors import (
+    NORMALISATION,
+    Budget,
+    Covariance,
+    Error,
+    ErrorBars,
+    Points,
+    Source,
+    read_budget,
+)
 from robustcost.measurement._data import Data
-from robustcost.measurement._errors import Covariance, ErrorBars
-from robustcost.measurement._sources import Source
 from robustcost.measurement._views import Shape
 
 
@@ -41,9 +48,10 @@ def as_shape(
     errors = ErrorBars(
         np.concatenate([bars, last], -1), one_sided=data.errors.one_sided
     )
-    norm = Budget(1, (Source(NORMALISATION, np.array([norm_error]), None, True),))
+    stated = {NORMALISATION: Error(norm_error, relative=True)}
+    norm = read_budget(stated, Points(y[n:], np.arange(1)))
     parts = (np.arange(n), data.budget), (np.array([n]), norm)
-    return replace(shape, errors=errors, sources=Budget(n + 1, parts=parts))
+    return replace(shape, errors=errors, sources=Budget.of_parts(n + 1, parts))
 
 
 def _propagated(data: Data, shape: Data, view: Shape) -> Data:
@@ -55,14 +63,17 @@ def _propagated(data: Data, shape: Data, view: Shape) -> Data:
     shape = replace(shape, errors=Covariance((matrix + matrix.T) / 2))
     if data.sources is None:
         return shape
-    sources = tuple(
-        replace(
-            Source.of_colour(source.label, jacobian[:, i] @ source.colour(data.y[i])),
-            is_assumed=source.is_assumed,
-        )
-        for i, source in data.sources.entries()
-    )
-    return replace(shape, sources=Budget(len(shape), sources))
+    sources = []
+    for source in data.sources.active:
+        own = jacobian[:, source.points]
+        matrix = own @ source.covariance(data.y)[0] @ own.T
+        # What the shape takes out of a source altogether leaves only rounding.
+        before = np.square(own * source.mean_shifts(data.y)).sum(axis=1)
+        is_left = np.diag(matrix) > 1e-12 * before
+        matrix = (matrix + matrix.T) / 2 * np.outer(is_left, is_left)
+        propagated = Source.of_covariance(source.label, matrix)
+        sources.append(replace(propagated, is_assumed=source.is_assumed))
+    return replace(shape, sources=Budget(len(shape), tuple(sources)))
 
 
 def _check_integral_varies(covariance: Covariance, widths: Array) -> None:

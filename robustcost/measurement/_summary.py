@@ -3,9 +3,15 @@
 import numpy as np
 
 from robustcost._checks import listed
-from robustcost._display import Table, format_position, with_unit
+from robustcost._display import (
+    Table,
+    format_beside,
+    format_error,
+    format_positions,
+    with_unit,
+)
 from robustcost._typing import Array, Indices
-from robustcost.measurement._budget import Budget
+from robustcost.errors import Source
 from robustcost.measurement._data import Data
 from robustcost.measurement._views import normalisation_points
 
@@ -20,20 +26,24 @@ def table_of(data: Data, dropped: Indices) -> Table:
         normalisation_points(data.view),
         np.atleast_2d(data.errors.bars.values),
     )
-    error = "±{:.3g}" if len(bars) == 1 else "−{:.3g} +{:.3g}"
+    error = "±{}" if len(bars) == 1 else "−{} +{}"
     rows = []
     for i in range(min(len(data), _ROWS_SHOWN)):
         where = "integral" if i in norms else _position(data, next(positions))
-        rows.append([where, f"{data.y[i]:.6g}", error.format(*bars[:, i])])
+        least = min(bars[bars[:, i] > 0, i], default=0)
+        sides = (format_beside(side, least) for side in bars[:, i])
+        rows.append([where, format_beside(data.y[i], least), error.format(*sides)])
     notes = [f"and {len(data) - len(rows)} more"] if len(data) > len(rows) else []
     description = data.errors.description
     if data.sources is not None and data.sources.is_itemised:
         count = len(data.sources.labels)
         description = f"{count} error source{'s' * (count > 1)}"
-        lines = describe_sources(data.sources)
+        lines = describe_sources(data)
         notes += ["{}: {}, {}".format(*line) for line in lines[:_SOURCES_SHOWN]]
         if len(lines) > _SOURCES_SHOWN:
             notes.append(f"and {len(lines) - _SOURCES_SHOWN} more sources")
+    if data.groups is not None and data.group_names:
+        notes.append(f"Groups: {listed(list(dict.fromkeys(data.group_names)))}")
     if not data.is_plain:
         notes.append("Predictions are rescaled to the data's integral.")
     if len(dropped):
@@ -44,28 +54,41 @@ def table_of(data: Data, dropped: Indices) -> Table:
     return Table(title, [x_name, y_name, "error"], rows, notes)
 
 
-def describe_sources(budget: Budget) -> list[tuple[str, str, str]]:
+def describe_sources(data: Data) -> list[tuple[str, str, str]]:
     """Return each label with the range of its sizes and what is known of it."""
-    sizes: dict[tuple[str, bool, str], list[Array]] = {}
-    for _, source in budget.entries():
-        is_in_part = source not in budget.sources and len(budget.parts) > 1
-        where = " within its part" * (is_in_part and source.correlation is not None)
-        key = source.label, source.relative, source.knowledge + where
-        sizes.setdefault(key, []).append(np.abs(source.size).ravel())
+    budget, y, groups = data.budget, data.y[data.used], data.groups_of_points
+    alike: dict[tuple[str, bool, str], list[Source]] = {}
+    for source in budget.sources:
+        words = source.correlation.in_words()
+        if source.scope and source.is_stated and budget.has_open_parts:
+            own = [groups[k] for k in data.used[source.points]] if groups else []
+            shared = list(dict.fromkeys(own))
+            words += (
+                f" across {', '.join(shared)}" if shared[1:] else " within its part"
+            )
+        alike.setdefault((source.label, source.is_relative, words), []).append(source)
     return [
-        (label, _range(np.concatenate(found), relative), knowledge)
-        for (label, relative, knowledge), found in sizes.items()
+        (label, _sizes_in_words(sources, y), words)
+        for (label, _, words), sources in alike.items()
     ]
 
 
-def _range(sizes: Array, relative: bool) -> str:
-    sizes = sizes[sizes > 0] if sizes.any() else sizes
-    spelling = "{:.3g}%" if relative else "{:.3g}"
-    ends = (100 if relative else 1) * np.array([sizes.min(), sizes.max()])
-    return " to ".join(dict.fromkeys(map(spelling.format, ends)))
+def _sizes_in_words(sources: list[Source], y: Array) -> str:
+    is_relative = sources[0].is_relative
+    at = np.full(len(y), 100.0) if is_relative else y
+    sizes = np.concatenate(
+        [source.bars(at, checked=False).ravel() for source in sources]
+    )
+    sizes = sizes[sizes > 0] if (sizes > 0).any() else np.zeros(1)
+    ends = (
+        f"{float(format_error(end)):g}" + "%" * is_relative
+        for end in (sizes.min(), sizes.max())
+    )
+    follows = not is_relative and any(source.follows_truth for source in sources)
+    return " to ".join(dict.fromkeys(ends)) + " at y" * follows
 
 
 def _position(data: Data, index: int) -> str:
     if data.labels is not None and data.labels[index]:
         return data.labels[index]
-    return format_position(np.atleast_2d(data.x)[:, index])
+    return format_positions(data.x, [index])[0]

@@ -8,18 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from robustcost._typing import Array
-from robustcost.inference import Band, Fit, Quantity, band_of
-from robustcost.plot._points import DataSet
+from robustcost.fitting import Fit, Target
+from robustcost.inference import Band, band_of
+from robustcost.plot._datasets import DataSet
 from robustcost.terms import PointsTerm
 
 _CURVE_POINTS, _BAND_POINTS = 400, 30
-_CARRIED = 0.8
+_RINGED_SHARE = 0.8
 
 # From the values of all parameters to what is drawn.
 Heights = Callable[[Array], Array]
 
 
-class Match(NamedTuple):
+class Prediction(NamedTuple):
     """What a model says about the points of one set, and about its integrals."""
 
     expected: Array
@@ -30,7 +31,7 @@ class Match(NamedTuple):
     @classmethod
     def of(
         cls, data: DataSet, expected: Array, pulls: Array, weights: Array | None = None
-    ) -> "Match":
+    ) -> "Prediction":
         """Pick a set's share from arrays that cover all of its data."""
         return cls(
             np.where(data.is_shown, expected[data.points], np.nan),
@@ -55,47 +56,51 @@ class Model:
     """One fit or prediction."""
 
     name: str | None
-    matches: dict[DataSet, Match] = field(default_factory=dict)
+    predictions: dict[DataSet, Prediction] = field(default_factory=dict)
     curves: list[Curve] = field(default_factory=list)
-    has_rings: bool = True
+    # The points of at least this weight get a ring.
+    ringed_weight: float = np.inf
 
-    def absorb(self, other: "Model") -> bool:
+    def merge(self, other: "Model") -> bool:
         """Take the bands of the same fit, drawn once more; tell whether it is that."""
         is_same = (
             other.name in (None, self.name)
-            and list(other.matches) == list(self.matches)
+            and list(other.predictions) == list(self.predictions)
             and [c.sets for c in other.curves] == [c.sets for c in self.curves]
             and all(
-                np.array_equal(own.expected, other.matches[s].expected, equal_nan=True)
-                for s, own in self.matches.items()
+                np.array_equal(own.expected, new.expected, equal_nan=True)
+                for own, new in zip(
+                    self.predictions.values(), other.predictions.values(), strict=True
+                )
             )
         )
         if is_same:
-            self.has_rings = other.has_rings
+            self.predictions = other.predictions
+            self.ringed_weight = other.ringed_weight
             for curve, again in zip(self.curves, other.curves, strict=True):
                 levels = {band.cl: band for band in curve.bands + again.bands}
                 curve.bands = [levels[cl] for cl in sorted(levels)]
         return is_same
 
-    def move_to(self, twins: Mapping[DataSet, DataSet]) -> None:
+    def move_to(self, drawn: Mapping[DataSet, DataSet]) -> None:
         """Refer to other sets that hold the same points."""
-        self.matches = {twins[data]: match for data, match in self.matches.items()}
+        self.predictions = {drawn[data]: own for data, own in self.predictions.items()}
         for curve in self.curves:
-            curve.sets = [twins[data] for data in curve.sets]
-
-    def carriers(self) -> tuple[float, float]:
-        """Return the least weight of the points that carry most, and their total."""
-        found = [m.weights for m in self.matches.values() if m.weights is not None]
-        weights = np.sort(np.concatenate([[], *found]))[::-1]
-        if not weights.any():
-            return np.inf, 0.0
-        last = np.searchsorted(np.cumsum(weights), _CARRIED * weights.sum())
-        # Points of equal weight are all marked, or none.
-        least = 0.99 * float(weights[last])
-        return least, float(weights[weights >= least].sum())
+            curve.sets = [drawn[data] for data in curve.sets]
 
 
-class Piece(NamedTuple):
+def ringed_weight(terms: Sequence[PointsTerm]) -> float:
+    """Return the least weight among the points that make up most of a fit's weight."""
+    found = [term.weights for term in terms if term.weights is not None]
+    weights = np.sort(np.concatenate([[], *found]))[::-1]
+    if not weights.any():
+        return np.inf
+    last = np.searchsorted(np.cumsum(weights), _RINGED_SHARE * weights.sum())
+    # Points of equal weight are all marked, or none.
+    return 0.99 * float(weights[last])
+
+
+class TermSet(NamedTuple):
     """A data set, and the term that it is from."""
 
     term: PointsTerm
@@ -104,37 +109,38 @@ class Piece(NamedTuple):
 
 def model_of(
     name: str | None,
-    pieces: Sequence[Piece],
+    parts: Sequence[TermSet],
     values: Array,
     level: tuple[Fit, float] | None,
 ) -> Model:
     """Evaluate a fit. The sets that have the same function share one curve."""
     model = Model(name)
-    groups: dict[object, list[Piece]] = {}
-    for piece in pieces:
-        term, data = piece
-        match = Match.of(data, term.expected(values), term.pulls(values), term.weights)
-        model.matches[data] = match
+    groups: dict[object, list[TermSet]] = {}
+    for part in parts:
+        term, data = part
+        model.predictions[data] = Prediction.of(
+            data, term.expected(values), term.pulls(values), term.weights
+        )
         is_shared = term.data.is_plain and term.data.x.ndim == 1
         key = (id(term.model), tuple(term.indices)) if is_shared else data
-        groups.setdefault(key, []).append(piece)
+        groups.setdefault(key, []).append(part)
     for group in groups.values():
         if (smooth := _smooth(group, values, model, level)) is not None:
             model.curves.append(smooth)
         else:
-            model.curves += [_pointwise(piece, values, level) for piece in group]
+            model.curves += [_pointwise(part, values, level) for part in group]
     return model
 
 
 def _smooth(
-    group: list[Piece], values: Array, model: Model, level: tuple[Fit, float] | None
+    group: list[TermSet], values: Array, model: Model, level: tuple[Fit, float] | None
 ) -> Curve | None:
     """Return the dense curve, if the model is a function of position alone."""
-    sets = [piece.data for piece in group]
+    sets = [part.data for part in group]
     if any(each.row is None for each in sets):
         return None
     x = np.concatenate([each.x[each.is_shown] for each in sets])
-    expected = np.concatenate([model.matches[s].expected[s.is_shown] for s in sets])
+    expected = np.concatenate([model.predictions[s].expected[s.is_shown] for s in sets])
     if len(set(x)) < 2 or not _is_one_path(sets[0]):
         return None
     grid = np.union1d(_grid(x, _CURVE_POINTS), x)
@@ -155,8 +161,8 @@ def _smooth(
     return curve
 
 
-def _pointwise(piece: Piece, values: Array, level: tuple[Fit, float] | None) -> Curve:
-    term, data = piece
+def _pointwise(part: TermSet, values: Array, level: tuple[Fit, float] | None) -> Curve:
+    term, data = part
     if level is None:
         return Curve([data])
     points = data.points[data.is_shown]
@@ -181,9 +187,9 @@ def _is_one_path(data: DataSet) -> bool:
     return bool(((steps >= 0).all(axis=1) | (steps <= 0).all(axis=1)).all())
 
 
-def _along(piece: Piece, grid: Array) -> Heights:
+def _along(part: TermSet, grid: Array) -> Heights:
     """Return the model on a grid, rescaled as a shape is."""
-    term, data = piece
+    term, data = part
     positions = grid
     if term.data.x.ndim > 1:
         shown = np.flatnonzero(data.is_shown)
@@ -208,4 +214,4 @@ def _band(
 ) -> list[Band]:
     if not fit.free[term.indices].any():
         return []
-    return [band_of(fit, Quantity("the model", term.indices, heights), places, cl)]
+    return [band_of(fit, Target("the model", term.indices, heights), places, cl)]

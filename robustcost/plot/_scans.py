@@ -9,7 +9,8 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from robustcost.inference import Band, Profile, Region
-from robustcost.plot._axes import given_or_current, level_entry, safe, shade
+from robustcost.plot._axes import check_result, given_or_current, shade
+from robustcost.plot._labels import level_entry, safe
 
 
 def profile(
@@ -37,7 +38,7 @@ def profile(
     >>> cost = rc.InvariantCost([1, 2, 3], [4, 5, 5], 1, lambda x, mean: mean)
     >>> ax = rc.plot.profile(rc.profile(Minuit(cost, mean=4).migrad(), "mean"))
     """
-    _expect(result, Profile, "result")
+    check_result(result, Profile)
     ax, interval = given_or_current(ax), result.interval
     order = np.argsort(result.values)
     values, delta = result.values[order], result.delta[order]
@@ -79,7 +80,7 @@ def region(
     """
     levels = list(results) if isinstance(results, Sequence) else [results]
     for level in levels:
-        _expect(level, Region, "each of results")
+        check_result(level, Region, "each of results")
     if len({level.names for level in levels}) != 1:
         raise ValueError("results must be regions of the same two parameters")
     ax, names = given_or_current(ax), [safe(name) for name in levels[0].names]
@@ -131,7 +132,7 @@ def band(
     if not levels:
         raise ValueError("results must hold at least one band")
     for level in levels:
-        _expect(level, Band, "each of results")
+        check_result(level, Band, "each of results")
         if level.x.ndim > 1:
             raise ValueError(f"only a band in one x can be drawn, got {len(level.x)}")
     ax, levels = given_or_current(ax), sorted(levels, key=lambda level: level.cl)
@@ -149,11 +150,3 @@ def band(
         )
     ax.legend()
     return ax
-
-
-def _expect(result: object, kind: type, name: str) -> None:
-    if not isinstance(result, kind):
-        raise TypeError(
-            f"{name} must come from robustcost.{kind.__name__.lower()}, got "
-            f"{type(result).__name__}"
-        )

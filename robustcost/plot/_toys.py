@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from robustcost._typing import Array
-from robustcost.plot._axes import Panels, given_or_current, legend_entry
+from robustcost.plot._axes import SideAxes, given_or_current
+from robustcost.plot._labels import legend_entry
 from robustcost.toys import Significance, curves_of
 
 
@@ -38,7 +39,7 @@ def significance(
         raise TypeError("results must come from robustcost.toys.significance")
     if ax is None or isinstance(ax, Axes):
         left = given_or_current(ax)
-        right = Panels(left).add("right", "100%", 0.8)
+        right = SideAxes(left).add("right", "100%", 0.8)
     else:
         left, right = ax
     by_statistic: dict[str, list[Array]] = {}

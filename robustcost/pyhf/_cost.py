@@ -17,12 +17,12 @@ from numpy.typing import ArrayLike
 from robustcost._checks import read_only
 from robustcost._typing import Array, Flags
 from robustcost.cost import SharingCost, limits_of, overlap, summands
-from robustcost.measurement import Noise
+from robustcost.errors import Noise
 from robustcost.pyhf._checks import check_backend, check_model, read_data
 from robustcost.pyhf._entries import Entries
 from robustcost.pyhf._parameters import refuse_vectors
 from robustcost.statistics import HUGE_COST
-from robustcost.terms import Judgement, Term, Thrower
+from robustcost.terms import Judgement, Term, ToyGenerator
 
 
 class HistFactoryCost(SharingCost):
@@ -196,9 +196,11 @@ class HistFactoryTerm(Term, kind=HistFactoryCost):
     def where(self, index: int, names: Sequence[str]) -> str:
         return self.cost._entries.names[index]
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
         self.refuse_correlation(correlation)
-        return partial(self._throw, self._expected(truth))
+        return partial(self._draw_toy, self._expected(truth))
 
     def _expected(self, x: Array) -> Array:
         return np.asarray(self.cost.model.expected_data(x[self.indices]))
@@ -207,7 +209,7 @@ class HistFactoryTerm(Term, kind=HistFactoryCost):
         cost = self.cost
         return cost._entries.pulls(cost._data, self._expected(x))[~cost._repeated]
 
-    def _throw(self, expected: Array, rng: np.random.Generator) -> HistFactoryCost:
+    def _draw_toy(self, expected: Array, rng: np.random.Generator) -> HistFactoryCost:
         toy = copy.copy(self.cost)
         toy._data = toy._entries.draw(expected, rng)
         return toy

@@ -16,8 +16,9 @@ from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost._warnings import warn
 from robustcost.cost import summands
-from robustcost.inference import Aim, Fit, sharpen_fit
-from robustcost.measurement import Correlations, for_each_term
+from robustcost.errors import Correlations, for_each_term
+from robustcost.fitting import Fit, read_target
+from robustcost.inference import checked_sharpening
 from robustcost.pyhf._checks import (
     check_backend,
     check_model,
@@ -26,6 +27,7 @@ from robustcost.pyhf._checks import (
 )
 from robustcost.pyhf._cost import HistFactoryCost
 from robustcost.pyhf._parameters import Bounds, Config
+from robustcost.sharpening import Focus
 from robustcost.terms import MeasuredTerm, Term
 
 
@@ -49,6 +51,8 @@ class RobustModel:
     ``logpdf`` is that of the HistFactory model minus half the costs. The data vector
     is ``[main, auxiliary, robust points]``; get it from `observed`. It works in
     ``pyhf.infer`` and in cabinetry's ``fit`` and ``scan``, on the numpy backend.
+    Other backends, and single precision, are refused: the costs are NumPy code, which
+    jax and the like cannot differentiate.
 
     Parameters
     ----------
@@ -117,10 +121,10 @@ class RobustModel:
 
         names = self._config.par_names
         terms = [_term_of(cost, position, names) for position, cost in enumerate(costs)]
-        takers = [term.doubts_correlation for term in terms]
+        is_open = [term.allows_correlation for term in terms]
         self._parts: list[_Part] = []
         self._n_data = self._n_binned
-        for term, own in zip(terms, for_each_term(correlation, takers), strict=True):
+        for term, own in zip(terms, for_each_term(correlation, is_open), strict=True):
             start, self._n_data = self._n_data, self._n_data + len(term.data.used)
             self._parts.append(_Part(term, slice(start, self._n_data), own))
             # A wrong correlation should fail now, and not among the toys.
@@ -147,7 +151,9 @@ class RobustModel:
             raise ValueError("data must be left out: there is no histfactory model")
         return list(np.concatenate(parts).tolist())
 
-    def sharpened(self, data: ArrayLike, focus: float | None = None) -> RobustModel:
+    def sharpened(
+        self, data: ArrayLike, focus: float | None = None, *, at: float | None = None
+    ) -> RobustModel:
         """Return the model with its costs sharpened for the parameter of interest.
 
         pyhf's asymptotic limits and their expected band then allow for every hidden
@@ -157,10 +163,13 @@ class RobustModel:
         Parameters
         ----------
         data : array-like
-            The observed data, from `observed`. The bound is tuned at their best fit,
-            and then stays as it is for Asimov data and toys.
+            The observed data, from `observed`. The bound is tuned for these, and then
+            stays as it is for Asimov data and toys.
         focus : float, optional
             As for `robustcost.sharpen`, whose warnings apply too.
+        at : float, optional
+            The value of the parameter of interest that you are going to test. Errors
+            that follow the true value are then sized for it, as CLs needs them.
 
         Examples
         --------
@@ -177,12 +186,13 @@ class RobustModel:
         if self._config.poi_index is None:
             raise ValueError("the model has no parameter of interest to sharpen for")
         fit = self._fit(self._read_observed(real_array(data, "data")))
-        bounded = sharpen_fit(fit, Aim(fit, self._config.poi_index), focus)
-        if bounded.large_sources:
+        target = read_target(fit, self._config.poi_index)
+        bounded = checked_sharpening(fit, [target], Focus.read(focus), 1, at)
+        if at is None and bounded.following_sources:
             warn(
-                f"the relative errors {bounded.large_sources} are 10% or more, and are "
-                "sized at the best fit, so a limit can be too low. Make them "
-                "parameters of the model, such as pyhf's `lumi` or `normsys`."
+                f"the errors {list(bounded.following_sources)} are large and follow "
+                "the true value, but were sized at the best fit, so a limit can be too "
+                "low. Test each value mu with model.sharpened(data, at=mu)."
             )
         sharp = copy.copy(self)
         sharp._config = copy.copy(self._config)
@@ -206,13 +216,22 @@ class RobustModel:
         pdf = self._histfactory.make_pdf(values[: self._n_own])
         return np.array([pdf.log_prob(observed[: self._n_binned]).item() - total / 2])
 
-    def expected_data(self, pars: ArrayLike) -> Array:
-        """Return the data vector without fluctuations: the Asimov data."""
+    def expected_data(self, pars: ArrayLike, include_auxdata: bool = True) -> Array:
+        """Return the data vector without fluctuations: the Asimov data.
+
+        Without `include_auxdata` it lacks the auxiliary data, as in pyhf. The robust
+        points are measurements, and stay.
+        """
         check_test_statistic()
         values = self._read_pars(pars)
         parts = [term.true_values(values) for term, _, _ in self._parts]
         if self._histfactory is not None:
-            parts.insert(0, self._histfactory.expected_data(values[: self._n_own]))
+            parts.insert(
+                0,
+                self._histfactory.expected_data(
+                    values[: self._n_own], include_auxdata=include_auxdata
+                ),
+            )
         return np.concatenate(parts)
 
     def make_pdf(self, pars: ArrayLike) -> Sampling:

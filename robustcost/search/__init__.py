@@ -1,34 +1,45 @@
 """Minima, crossings and outlines of a function of numbers."""
 
-from robustcost.search._envelope import find_envelope
-from robustcost.search._landscape import Landscape, Plan, explore, minimum
-from robustcost.search._linearise import Linearisation, linearise
-from robustcost.search._outline import encloses, find_outlines
-from robustcost.search._pieces import Piece, find_pieces, finite_range, heights
-from robustcost.search._problem import Doubt, NoMinimumError, Problem, Residual, Summand
-from robustcost.search._quantity import QuantityScan
-from robustcost.search._scan import ParameterScan, Scan
+from robustcost.search._grid import encloses
+from robustcost.search._problem import (
+    Caveat,
+    Derived,
+    NoMinimumError,
+    Problem,
+    Residual,
+    Summand,
+)
+from robustcost.search._tasks import (
+    Accepted,
+    Curve,
+    End,
+    Linearisation,
+    find_band,
+    find_interval,
+    find_minima,
+    find_profile,
+    find_region,
+    held_minimum,
+    linearise,
+)
 
 __all__ = [
-    "Doubt",
-    "Landscape",
+    "Accepted",
+    "Caveat",
+    "Curve",
+    "Derived",
+    "End",
     "Linearisation",
     "NoMinimumError",
-    "ParameterScan",
-    "Piece",
-    "Plan",
     "Problem",
-    "QuantityScan",
     "Residual",
-    "Scan",
     "Summand",
     "encloses",
-    "explore",
-    "find_envelope",
-    "find_outlines",
-    "find_pieces",
-    "finite_range",
-    "heights",
+    "find_band",
+    "find_interval",
+    "find_minima",
+    "find_profile",
+    "find_region",
+    "held_minimum",
     "linearise",
-    "minimum",
 ]

@@ -32,6 +32,7 @@ from robustcost.statistics._tails import (
     normal_logp,
     normal_quantile,
 )
+from robustcost.statistics._widened import widened_logp
 
 __all__ = [
     "HUGE_COST",
@@ -57,5 +58,6 @@ __all__ = [
     "normal_logp",
     "normal_quantile",
     "squared_distances",
+    "widened_logp",
     "z_from_pvalues",
 ]

@@ -176,8 +176,8 @@ class Invariant(Statistic):
     Parameters
     ----------
     alpha : float, optional
-        Shape, in [0, 1]. The paper's invariant 1 is ``alpha=1``, its invariant 2 is
-        ``alpha=0``, and its invariant 3 lies between.
+        Shape, in [0, 1]. In arXiv:2102.06172, invariant 1 has ``alpha=1`` and invariant
+        2 ``alpha=0``, and its invariant 3 lies between.
     df : float, optional
         Degrees of freedom of the chi-square that the statistic is mapped onto. It
         leaves the p-value as it is.

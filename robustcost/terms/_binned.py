@@ -6,15 +6,15 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from iminuit.cost import BinnedCost, Template, template_chi2_da
+from iminuit.cost import BinnedCost, BinnedNLL, Template, template_chi2_da
 from numpy.typing import ArrayLike
 
 from robustcost._checks import listed
 from robustcost._typing import Array, Flags
 from robustcost._warnings import warn
 from robustcost.cost import effective_counts
-from robustcost.measurement import Noise
-from robustcost.terms._term import Judgement, Term, Thrower
+from robustcost.errors import Noise
+from robustcost.terms._term import Judgement, Term, ToyGenerator
 
 
 class BinnedTerm(Term, kind=BinnedCost):
@@ -32,12 +32,14 @@ class BinnedTerm(Term, kind=BinnedCost):
         pulls = np.where(counted, pulls, np.nan).ravel()
         return Judgement(value, float(counted.sum()), pulls)
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
         self.refuse_correlation(correlation)
         expected, _ = self._prediction(truth)
         if expected.shape != self.cost.n.shape:
-            return super().thrower(truth, correlation)
-        return partial(self._throw, expected)
+            return super().toy_generator(truth, correlation)
+        return partial(self._draw_toy, expected)
 
     def _deviance(
         self, x: Array, unexplained: Flags, expecting: Flags
@@ -62,7 +64,7 @@ class BinnedTerm(Term, kind=BinnedCost):
         used[... if self.cost.mask is None else self.cost.mask] = True
         return used
 
-    def _throw(self, expected: Array, rng: np.random.Generator) -> Any:
+    def _draw_toy(self, expected: Array, rng: np.random.Generator) -> Any:
         counts, used = self.cost.n.copy(), self._unmasked(expected.shape)
         counts[used] = rng.poisson(expected[used])
         toy = copy.deepcopy(self.cost)
@@ -70,11 +72,21 @@ class BinnedTerm(Term, kind=BinnedCost):
         return toy
 
 
+class MultinomialTerm(BinnedTerm, kind=BinnedNLL):
+    """Counts whose total is taken from the data, which uses a degree of freedom."""
+
+    def judge(self, x: Array, free: Flags) -> Judgement:
+        verdict = super().judge(x, free)
+        return verdict._replace(df=max((verdict.df or 0) - 1, 0))
+
+
 class TemplateTerm(BinnedTerm, kind=Template):
     """Counts against simulated ones, which have errors of their own."""
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
-        return Term.thrower(self, truth, correlation)
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
+        return Term.toy_generator(self, truth, correlation)
 
     def _deviance(
         self, x: Array, unexplained: Flags, expecting: Flags

@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import Any
 
 from robustcost._typing import Array, Flags, Model
-from robustcost.bounds import Bound
 from robustcost.cost import (
     BoundedCost,
     CostAdapter,
@@ -16,9 +15,12 @@ from robustcost.cost import (
     evaluator_of,
     held_data,
     original_of,
+    predicted,
     with_data,
+    with_one_df,
 )
-from robustcost.measurement import Covariance, Data, Errors, Whitening
+from robustcost.errors import Bound, Errors
+from robustcost.measurement import Data, Whitening
 from robustcost.statistics import Objective, SumOfSquares
 from robustcost.terms._points import PointsTerm
 from robustcost.terms._term import Function, Judgement, Term
@@ -49,18 +51,28 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
         return self._residuals if is_plain else None
 
     @property
+    def jacobian(self) -> Function | None:
+        return self._jacobian if self.cost.has_grad else None
+
+    def _jacobian(self, x: Array) -> Array:
+        return self.by_all(self.evaluator.jacobian(self.args(x)), x)
+
+    @property
     def objective(self) -> Objective:
         return self.evaluator.objective
 
     @property
     def model(self) -> Model:
-        return self.evaluator.model
+        model: Model = self.cost.model
+        return model
+
+    def curve(self, positions: Array, x: Array) -> Array:
+        return predicted(
+            self.evaluator.model, positions, self.args(x), self.data.y_unit
+        )
 
     def prediction(self, x: Array) -> Array:
         return self.evaluator.full_prediction(self.args(x))
-
-    def deviations(self, x: Array) -> Array:
-        return self.evaluator.deviations(self.args(x))
 
     def pulls(self, x: Array) -> Array:
         return self.evaluator.pulls(self.args(x))
@@ -75,13 +87,15 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
     @property
     def needs_bound(self) -> bool:
         sources = self.data.sources
-        return self.doubts_correlation or (sources is not None and sources.has_relative)
+        return self.allows_correlation or (
+            sources is not None and sources.follows_truth
+        )
 
     def bounded(self, bound: Bound, weights: Array) -> Term:
-        """Return the twin that is least squares with a bounding covariance."""
-        return self._twin(BoundedTerm, BoundedCost(self.cost, bound, weights))
+        """Return the term that is least squares with a bounding covariance."""
+        return self._in_place(BoundedTerm, BoundedCost(self.cost, bound, weights))
 
-    def _twin(self, kind: type[Term], cost: Any) -> Term:
+    def _in_place(self, kind: type[Term], cost: Any) -> Term:
         return kind(cost, self.position, self.indices, self.one_array, 1.0)
 
     def _residuals(self, x: Array) -> Array:
@@ -89,10 +103,10 @@ class MeasuredTerm(PointsTerm, kind=MeasurementCost):
 
 
 class RobustTerm(MeasuredTerm, kind=RobustCost):
-    """One of the paper's statistics."""
+    """One of the robust statistics."""
 
     is_robust = True
-    doubts_correlation = True
+    allows_correlation = True
 
     @property
     def df(self) -> float | None:
@@ -109,14 +123,14 @@ class RobustTerm(MeasuredTerm, kind=RobustCost):
 
     @property
     def ignores_correlations(self) -> bool:
-        data = self.data
-        if data.sources is None:
-            return isinstance(data.errors, Covariance)
-        return any(s.correlation is not None for _, s in data.sources.entries())
+        return self.data.budget.is_stated
+
+    def with_one_df(self) -> Term:
+        return self if self.df else self._in_place(RobustTerm, with_one_df(self.cost))
 
     @property
     def naive(self) -> Term:
-        return self._twin(NaiveTerm, self.cost)
+        return self._in_place(NaiveTerm, self.cost)
 
     def judge(self, x: Array, free: Flags) -> Judgement:
         ready, args = self.evaluator, self.args(x)
@@ -129,7 +143,7 @@ class InvariantTerm(RobustTerm, kind=InvariantCost):
     """The invariant statistic, which looks at the smallest residual too."""
 
     @property
-    def arms(self) -> tuple[int, ...]:
+    def ridge_blocks(self) -> tuple[int, ...]:
         return self.block_sizes
 
 
@@ -147,7 +161,7 @@ class NaiveTerm(MeasuredTerm):
 class BoundedTerm(MeasuredTerm, kind=BoundedCost):
     """A sharpened term, to which Wilks' theorem applies."""
 
-    doubts_correlation = True
+    allows_correlation = True
 
     @property
     def label(self) -> str:
@@ -156,7 +170,10 @@ class BoundedTerm(MeasuredTerm, kind=BoundedCost):
     @cached_property
     def original(self) -> Term:
         cost = original_of(self.cost)
-        return self._twin(Term.kind_of(cost), cost)
+        return self._in_place(Term.kind_of(cost), cost)
+
+    def judge(self, x: Array, free: Flags) -> Judgement:
+        return Judgement(self.value(x), self.cost.ndata, self.pulls(x))
 
     @property
     def weights(self) -> Array:

@@ -8,21 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robustcost._display import format_position
-from robustcost._typing import Array, Flags, Model
+from robustcost._display import format_positions
+from robustcost._typing import Array, Flags
 from robustcost.cost import predicted
-from robustcost.measurement import (
-    Budget,
-    Data,
-    ErrorBars,
-    Errors,
-    Noise,
-    Sampler,
-    Whitening,
-    describe_sources,
-)
+from robustcost.errors import Budget, ErrorBars, Errors, Noise, Sampler
+from robustcost.measurement import Data, Whitening, describe_sources
 from robustcost.measurement import normalisation_points as integrals_of
-from robustcost.terms._term import Judgement, Term, Thrower
+from robustcost.terms._term import Judgement, Term, ToyGenerator
 
 
 class PointsTerm(Term, abc.ABC):
@@ -46,10 +38,10 @@ class PointsTerm(Term, abc.ABC):
     @property
     def assumptions(self) -> list[tuple[str, str, str]]:
         budget = self.data.budget
-        rows = describe_sources(budget)
+        rows = describe_sources(self.data)
         if self.assumes_independence:
             return [(label, sizes, "independent") for label, sizes, _ in rows]
-        if len(budget.parts) > 1:
+        if budget.has_open_parts:
             rows.append(("between the parts", "", "unknown correlation"))
         return rows
 
@@ -61,11 +53,6 @@ class PointsTerm(Term, abc.ABC):
     def with_data(self, data: Data) -> Any:
         """Return a copy of the cost that holds other values of the same points."""
 
-    @property
-    def model(self) -> Model | None:
-        """The function of position; None for a term that has no positions."""
-        return None
-
     def curve(self, positions: Array, x: Array) -> Array:
         """Return the `model` at other positions, before any rescaling."""
         assert self.model is not None
@@ -74,6 +61,10 @@ class PointsTerm(Term, abc.ABC):
     def expected(self, x: Array) -> Array:
         """Return the prediction as it is compared with y."""
         return self.data.view.expected(self.prediction(x))
+
+    def expected_for_used(self, x: Array) -> Array:
+        """Return that of the points that count, at which their errors are sized."""
+        return self.expected(x)[self.data.used]
 
     def true_values(self, x: Array) -> Array:
         """Return what the points that count would be without their errors."""
@@ -96,6 +87,12 @@ class PointsTerm(Term, abc.ABC):
         pulls[self.data.used] = np.where(is_weightless, np.nan, own)
         return pulls
 
+    def effects(self, weights: Array) -> Array:
+        """Return how far each point that counts moves an estimate, within its bar."""
+        bars = self.errors.bars.larger
+        effects: Array = np.abs(weights[self.data.used])
+        return effects * np.where(np.isinf(bars), 0, bars)
+
     def judge(self, x: Array, free: Flags) -> Judgement | None:
         pulls = self.pulls(x)
         is_pointwise = isinstance(self.errors, ErrorBars)
@@ -109,9 +106,13 @@ class PointsTerm(Term, abc.ABC):
         place = index - sum(other < index for other in integrals)
         if data.labels is not None and data.labels[place]:
             return f"point {index}, {data.labels[place]}"
-        if np.isnan(position := np.atleast_2d(data.x)[:, place]).any():
+        if np.isnan(data.x[..., place]).any():
             return f"point {index}"
-        return f"point {index}, x = {format_position(position, 4)}"
+        return f"point {index}, x = {format_positions(data.x, [place])[0]}"
+
+    def name_of(self, index: int, names: Sequence[str]) -> str:
+        where = self.where(index, names)
+        return where.removeprefix(f"point {index}, ") if self.data.labels else where
 
     def sampler(self, truth: Array, correlation: ArrayLike | None) -> Sampler:
         """Return what draws the deviations from the model at the true parameters."""
@@ -120,15 +121,19 @@ class PointsTerm(Term, abc.ABC):
     def sampler_at(self, values: Array, correlation: ArrayLike | None) -> Sampler:
         """Return it for true values. A correlation overrides a bare covariance."""
         budget = self.data.budget
-        keeps_sources = self.doubts_correlation and budget.is_itemised
+        keeps_sources = self.allows_correlation and budget.is_itemised
         if correlation is not None and budget.is_known and not keeps_sources:
             budget = Budget.of(ErrorBars(budget.bars(values)))
         return Sampler(budget, values, correlation)
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
         if not isinstance(correlation, Noise):
             correlation = self.sampler(truth, correlation)
-        return partial(self._throw, self.prediction(truth), correlation)
+        return partial(self._draw_toy, self.prediction(truth), correlation)
 
-    def _throw(self, prediction: Array, noise: Noise, rng: np.random.Generator) -> Any:
+    def _draw_toy(
+        self, prediction: Array, noise: Noise, rng: np.random.Generator
+    ) -> Any:
         return self.with_data(self.data.remeasured(prediction, noise.draw(rng)))

@@ -11,6 +11,7 @@ from iminuit.util import describe
 from robustcost._checks import real_array
 from robustcost._typing import Array
 from robustcost.cost import (
+    computes_as,
     function_of,
     is_compiled,
     merged,
@@ -32,7 +33,7 @@ def terms_of(minuit: Minuit) -> tuple[list[Term], float]:
             Term(called, 0, everything, True, minuit.errordef, True)
         ], minuit.errordef
     terms = terms_of_cost(function, minuit.npar, takes_one_array(minuit))
-    if isinstance(function, CostSum):
+    if _is_plain_sum(function):
         return terms, 1.0
     errordef = function.errordef if isinstance(function, Cost) else minuit.errordef
     return [replace(terms[0], errordef=errordef)], errordef
@@ -41,7 +42,7 @@ def terms_of(minuit: Minuit) -> tuple[list[Term], float]:
 def terms_of_cost(function: Any, n_parameters: int, one_array: bool) -> list[Term]:
     """Match parameters by position, since Minuit may know them by other names."""
     everything = np.arange(n_parameters)
-    if not isinstance(function, CostSum):
+    if not _is_plain_sum(function):
         is_called = type(function).__call__ is not Cost.__call__
         errordef = getattr(function, "errordef", 1.0)
         kind = Term.kind_of(function)
@@ -58,6 +59,12 @@ def terms_of_cost(function: Any, n_parameters: int, one_array: bool) -> list[Ter
         kind = Term.kind_of(cost)
         terms.append(kind(cost, position, indices, one_array, cost.errordef))
     return terms
+
+
+def _is_plain_sum(function: Any) -> bool:
+    """Tell a sum that adds up its terms and nothing else."""
+    is_sum = isinstance(function, CostSum) and computes_as(function, CostSum)
+    return is_sum and type(function).__call__ is Cost.__call__
 
 
 def terms_at(cost: Any, values: Any) -> tuple[list[Term], Array]:

@@ -12,10 +12,12 @@ from iminuit.cost import LeastSquares, NormalConstraint
 from robustcost._typing import Array, Flags, Model
 from robustcost.cost import (
     computes_as,
+    least_squares_jacobian,
     least_squares_prediction,
     least_squares_residuals,
 )
-from robustcost.measurement import Covariance, Data, ErrorBars
+from robustcost.errors import Covariance, ErrorBars
+from robustcost.measurement import Data
 from robustcost.terms._points import PointsTerm
 from robustcost.terms._term import Function, Judgement
 
@@ -35,6 +37,13 @@ class LeastSquaresTerm(PointsTerm, kind=LeastSquares):
     def residuals(self) -> Function | None:
         is_plain = self.cost.loss == "linear" and computes_as(self.cost, LeastSquares)
         return self._residuals if is_plain and not self.is_called else None
+
+    @property
+    def jacobian(self) -> Function | None:
+        return self._jacobian if self.cost.has_grad and not self.one_array else None
+
+    def _jacobian(self, x: Array) -> Array:
+        return self.by_all(least_squares_jacobian(self.cost, self.args(x)), x)
 
     @property
     def model(self) -> Model:

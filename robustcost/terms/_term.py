@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
-from iminuit.cost import Constant, Cost
+from iminuit.cost import Constant, Cost, CostSum
 from numpy.typing import ArrayLike
 
-from robustcost._typing import Array, Flags, Indices
+from robustcost._typing import Array, Flags, Indices, Model
 from robustcost.cost import quiet_value
-from robustcost.measurement import Noise
+from robustcost.errors import Noise
 from robustcost.statistics import Objective, SumOfSquares
 
 # Returns a copy of a cost with toy data. It must be picklable.
-Thrower: TypeAlias = Callable[[np.random.Generator], Any]
+ToyGenerator: TypeAlias = Callable[[np.random.Generator], Any]
 Function: TypeAlias = Callable[[Array], Array]
 
 
@@ -49,11 +49,11 @@ class Term:
 
     _kinds: ClassVar[dict[type, type[Term]]] = {}
 
-    # Whether it is a statistic of the paper, to which Wilks' theorem does not apply.
+    # Whether it is a robust statistic, to which Wilks' theorem does not apply.
     is_robust: ClassVar[bool] = False
     is_constant: ClassVar[bool] = False
     # Whether it leaves correlations open, or else takes its points as independent.
-    doubts_correlation: ClassVar[bool] = False
+    allows_correlation: ClassVar[bool] = False
     assumes_independence: ClassVar[bool] = False
 
     def __init_subclass__(cls, kind: type | None = None) -> None:
@@ -72,8 +72,8 @@ class Term:
 
     @property
     def is_plain_function(self) -> bool:
-        """Whether it is no cost of iminuit, and so may hide any."""
-        return not isinstance(self.cost, Cost)
+        """Whether it computes in a way of its own, and so may hide any cost."""
+        return not isinstance(self.cost, Cost) or isinstance(self.cost, CostSum)
 
     @property
     def ignores_correlations(self) -> bool:
@@ -104,6 +104,31 @@ class Term:
         return None
 
     @property
+    def jacobian(self) -> Function | None:
+        """The derivatives of those residuals by all of `x`, if the cost has `grad=`."""
+        return None
+
+    @property
+    def gradient(self) -> Function | None:
+        """Those of the value, if the cost has `grad=`."""
+        is_plain = isinstance(self.cost, Cost) and not self.is_called
+        return self._gradient if is_plain and self.cost.has_grad else None
+
+    def _gradient(self, x: Array) -> Array:
+        return self.by_all(self.cost.grad(*self.args(x)), x) / self.errordef
+
+    def by_all(self, derivatives: Array, x: Array) -> Array:
+        """Turn a row for each of its own parameters into a column for each of all."""
+        spread = np.zeros((*derivatives.shape[1:], len(x)))
+        spread[..., self.indices] = derivatives.T
+        return spread
+
+    @property
+    def model(self) -> Model | None:
+        """The function of position; None for a term that has no positions."""
+        return None
+
+    @property
     def objective(self) -> Objective:
         return SumOfSquares()
 
@@ -125,7 +150,7 @@ class Term:
         return ()
 
     @property
-    def arms(self) -> tuple[int, ...]:
+    def ridge_blocks(self) -> tuple[int, ...]:
         """The blocks, if the objective falls where any one of them vanishes."""
         return ()
 
@@ -138,11 +163,15 @@ class Term:
         """Each error source's label and sizes, and what is taken as its correlation."""
         return []
 
-    # Its twins
+    # Related terms
 
     @property
     def naive(self) -> Term:
         """The term as it is if unknown correlations are taken for zero."""
+        return self
+
+    def with_one_df(self) -> Term:
+        """Return a term whose value is at most a chi-square, if its own is not."""
         return self
 
     @property
@@ -170,7 +199,13 @@ class Term:
         """Name an entry of the pulls; `names` are those of all parameters."""
         return f"bin {index}"
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+    def name_of(self, index: int, names: Sequence[str]) -> str:
+        """Return the label of an entry, or else `where` it is."""
+        return self.where(index, names)
+
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
         """Check that toys can be drawn at the true parameters, and return how."""
         raise ValueError(
             f"cannot draw toys for term {self.label}. Of likelihoods, only "
@@ -187,7 +222,9 @@ class ConstantTerm(Term, kind=Constant):
 
     is_constant = True
 
-    def thrower(self, truth: Array, correlation: ArrayLike | Noise | None) -> Thrower:
+    def toy_generator(
+        self, truth: Array, correlation: ArrayLike | Noise | None
+    ) -> ToyGenerator:
         self.refuse_correlation(correlation)
         return self._itself
 

@@ -12,16 +12,17 @@ import numpy as np
 from iminuit.cost import Cost
 
 from robustcost._checks import whole_number
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_error, format_result
 from robustcost._frozen import FrozenMapping
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.inference import Fit, read_cl
-from robustcost.measurement import Correlations
+from robustcost.errors import Correlations
+from robustcost.fitting import Fit
+from robustcost.inference import one_of, read_cl
 from robustcost.toys._chunks import Seed, run_in_chunks
 from robustcost.toys._fits import METHODS, Setup, ToyFits
+from robustcost.toys._generators import asks_for_worst, generators
 from robustcost.toys._significance import binomial_error
-from robustcost.toys._throwers import asks_for_worst, throwers
 
 _FITS_PER_CHUNK = 10
 
@@ -79,8 +80,8 @@ class Coverage(Tabular):
             [
                 name,
                 method,
-                f"{r.coverage:.3f} ± {r.error:.3f}",
-                f"{r.median_width:.4g}",
+                format_result(r.coverage, r.error),
+                format_error(r.median_width),
                 str(r.n_failed),
             ]
             for name in self.interval
@@ -103,6 +104,7 @@ def coverage(
     rng: Seed,
     cl: float = 0.6827,
     parameters: Sequence[str] | None = None,
+    target: Sequence[str] | None = None,
     limits: Mapping[str, tuple[float | None, float | None]] | None = None,
     fixed: Sequence[str] = (),
     executor: Executor | None = None,
@@ -119,9 +121,10 @@ def coverage(
         A cost or a sum. Unbinned likelihoods and templates are not supported.
     truth : mapping or sequence of float
         The true parameter values, such as ``minuit.values``.
-    correlation : float, array-like, "worst", mapping or None
-        The true correlation, where it is unknown: one number for all pairs, or a
-        matrix. It applies to each unknown source of each robust term, or if there is no
+    correlation : float, array-like, str, mapping or None
+        The true correlation, where it is open: a matrix, one number for all pairs as
+        far as their range allows, or "lower" or "upper" for the ends of each range.
+        It applies to each unknown source of each robust term, or if there is no
         such term to each ``LeastSquares``. ``{position: correlation}`` chooses terms of
         a sum. The others are drawn as they state, with zero for what they leave open.
         "worst" is the least favourable correlation, with toys for each parameter.
@@ -129,7 +132,7 @@ def coverage(
         As for `significance`.
     cl : float, optional
         The nominal level, as for `interval`.
-    parameters : sequence of str, optional
+    parameters, target : sequence of str, optional
         The parameters to study; by default all free ones.
     limits : mapping, optional
         Limits by parameter name, besides those of the model.
@@ -150,6 +153,7 @@ def coverage(
     n_toys, logp = whole_number(n_toys, "n_toys"), read_cl(cl)
     setup = Setup.of(cost, truth, limits or {}, fixed)
     fit = Fit.at_values(setup.minuit(cost))
+    parameters = one_of(parameters, target, "parameters")
     chosen = (
         np.array(fit.names)[fit.free].tolist() if parameters is None else parameters
     )
@@ -167,7 +171,9 @@ def coverage(
     groups = [[i] for i in indices] if asks_for_worst(correlation) else [indices]
     ends, n_invalid = dict[int, Array](), 0
     for group in groups:
-        work = ToyFits(throwers(fit, correlation, group[0]), setup, group, cl, sharpens)
+        work = ToyFits(
+            generators(fit, correlation, group[0]), setup, group, cl, sharpens
+        )
         chunks = list(run_in_chunks(work, n_toys, _FITS_PER_CHUNK, rng, executor))
         found = np.concatenate([chunk[0] for chunk in chunks])
         ends |= {index: found[:, k] for k, index in enumerate(group)}

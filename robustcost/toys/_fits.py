@@ -17,7 +17,7 @@ from robustcost.cost import Range, limits_of, needs_array, overlap, summands
 from robustcost.inference import interval, read_cl, sharpen
 from robustcost.search import NoMinimumError
 from robustcost.statistics import normal_quantile
-from robustcost.terms import Thrower, terms_of_cost
+from robustcost.terms import ToyGenerator, terms_of_cost
 
 METHODS = ("hesse", "minos", "interval", "sharpened")
 
@@ -78,7 +78,7 @@ class Setup:
 class ToyFits:
     """Draws and fits one chunk of toys."""
 
-    throwers: list[Thrower]
+    generators: list[ToyGenerator]
     setup: Setup
     indices: list[int]
     cl: float
@@ -91,7 +91,7 @@ class ToyFits:
         n_invalid = 0
         with silenced():
             for toy in range(size):
-                terms = [throw(rng) for throw in self.throwers]
+                terms = [draw(rng) for draw in self.generators]
                 cost = terms[0] if len(terms) == 1 else CostSum(*terms)
                 minuit = self.setup.minuit(cost).migrad()
                 n_invalid += not minuit.valid

@@ -1,10 +1,10 @@
-"""The two families of correlation matrices in the paper."""
+"""The two families of correlation matrices in arXiv:2102.06172."""
 
 import numpy as np
 
 from robustcost._checks import real_number, whole_number
 from robustcost._typing import Array
-from robustcost.measurement import read_full_correlation
+from robustcost.errors import read_full_correlation
 
 
 def equal_correlations(n: int, rho: float) -> Array:

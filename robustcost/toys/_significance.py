@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robustcost._checks import read_only, real_array, whole_number
-from robustcost._display import Table, Tabular
+from robustcost._display import Table, Tabular, format_beside, format_error
 from robustcost._typing import Array
 from robustcost._warnings import warn
-from robustcost.measurement import Covariance, read_each, read_full_correlation
+from robustcost.errors import Covariance, read_full_correlation
+from robustcost.measurement import read_each
 from robustcost.statistics import Mahalanobis, Statistic, check_statistic
 from robustcost.toys._chunks import Seed, run_in_chunks
 
@@ -63,11 +64,22 @@ class Significance(Tabular):
     def _fraction(self, levels: Array) -> Any:
         return np.searchsorted(self._logpvalues, np.log(levels), "right") / self.n_toys
 
-    def _table(self) -> Table:
+    def _entries(self) -> dict[str, Any]:
         levels = [p for p in _LEVELS_SHOWN if p * self.n_toys >= _FEWEST_TOYS_IN_TAIL]
+        columns = {
+            "assumed": levels,
+            "actual": self.actual(levels),
+            "error": self.error(levels),
+        }
+        return {"statistic": self._name, "n_toys": self.n_toys} | columns
+
+    def _table(self) -> Table:
+        entries = self._entries()
         rows = [
-            [f"{p:.3g}", f"{self.actual(p):.3g}", f"{self.error(p):.1g}"]
-            for p in levels
+            [f"{level:.3g}", format_beside(actual, error), format_error(error)]
+            for level, actual, error in zip(
+                entries["assumed"], entries["actual"], entries["error"], strict=True
+            )
         ]
         title = f"significance levels of {self._name} in {self.n_toys} toys"
         return Table(title, ["assumed", "actual", "error"], rows)
