@@ -11,7 +11,7 @@ import numpy as np
 from robustcost._typing import Array, Flags, Indices
 from robustcost.errors._bound import Bound
 from robustcost.errors._budget import Budget, split_by_part
-from robustcost.errors._correlation import Correlation, members_of
+from robustcost.errors._correlation import Correlation, members_of, places_of
 from robustcost.errors._covariance import ErrorBars
 from robustcost.errors._inequalities import (
     Independent,
@@ -238,8 +238,7 @@ class BoundFamily:
         diagonal, factors = by_blocks(reduced.centre)
         centre = []
         for members, colour, sign in factors:
-            row = np.full(reduced.n, -1)
-            row[members] = np.arange(len(members))
+            row = places_of(members, reduced.n)
             own = np.flatnonzero(row[units] >= 0)
             expanded = shifts.mean[own, None] * colour[row[units[own]]]
             centre.append(Piece(shifts.label, shifts.points[own], expanded, sign))

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from robustcost._display import format_positions
 from robustcost._typing import Array, Indices
 from robustcost.errors import Blocks, BoundFamily, Budget, Covariance, ErrorBars, Errors
 from robustcost.measurement._histogram import Categories
@@ -132,6 +133,11 @@ class Data:
     def groups_of_points(self) -> list[str] | None:
         """The group of each point, masked or not."""
         return None if self.group_names is None else self.of_points(self.group_names)
+
+    def names_of(self, columns: Indices) -> list[str]:
+        """Return the label of each chosen x, or its position where it has none."""
+        pairs = zip(columns, format_positions(self.x, columns), strict=True)
+        return [(self.labels and self.labels[k]) or position for k, position in pairs]
 
     def of_points(self, entries: Sequence[Entry]) -> list[Entry]:
         """Extend entries for each x to all points; an integral repeats the last."""

@@ -3,13 +3,7 @@
 import numpy as np
 
 from robustcost._checks import listed
-from robustcost._display import (
-    Table,
-    format_beside,
-    format_error,
-    format_positions,
-    with_unit,
-)
+from robustcost._display import Table, format_beside, format_error, with_unit
 from robustcost._typing import Array, Indices
 from robustcost.errors import Source
 from robustcost.measurement._data import Data
@@ -21,7 +15,7 @@ _SOURCES_SHOWN = 20
 
 def table_of(data: Data, dropped: Indices) -> Table:
     """Return the first few points, and what else there is to know."""
-    positions = iter(range(data.x.shape[-1]))
+    names = iter(data.names_of(np.arange(min(data.x.shape[-1], _ROWS_SHOWN))))
     norms, bars = (
         normalisation_points(data.view),
         np.atleast_2d(data.errors.bars.values),
@@ -29,7 +23,7 @@ def table_of(data: Data, dropped: Indices) -> Table:
     error = "±{}" if len(bars) == 1 else "−{} +{}"
     rows = []
     for i in range(min(len(data), _ROWS_SHOWN)):
-        where = "integral" if i in norms else _position(data, next(positions))
+        where = "integral" if i in norms else next(names)
         least = min(bars[bars[:, i] > 0, i], default=0)
         sides = (format_beside(side, least) for side in bars[:, i])
         rows.append([where, format_beside(data.y[i], least), error.format(*sides)])
@@ -86,9 +80,3 @@ def _sizes_in_words(sources: list[Source], y: Array) -> str:
     )
     follows = not is_relative and any(source.follows_truth for source in sources)
     return " to ".join(dict.fromkeys(ends)) + " at y" * follows
-
-
-def _position(data: Data, index: int) -> str:
-    if data.labels is not None and data.labels[index]:
-        return data.labels[index]
-    return format_positions(data.x, [index])[0]

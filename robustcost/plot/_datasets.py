@@ -104,7 +104,7 @@ def sets_of(data: Data, *, always_split: bool = False) -> list[DataSet]:
                 edges=None
                 if edges is None or binned is None
                 else edges[binned][:, own],
-                labels=_labels(data, own) if has_labels else None,
+                labels=data.names_of(own) if has_labels else None,
                 y=y[here],
                 total=total[:, here],
                 independent=independent[:, here],
@@ -152,12 +152,6 @@ def _members(data: Data, always_split: bool) -> list[tuple[Indices, str]]:
         return [(np.arange(n), data.name)]
     numbers = np.array([number for number, _ in data.members])
     return [(np.flatnonzero(numbers == k), name) for k, name in names.items()]
-
-
-def _labels(data: Data, columns: Indices) -> list[str]:
-    assert data.labels is not None
-    positions = format_positions(data.x, columns)
-    return [data.labels[k] or own for k, own in zip(columns, positions, strict=True)]
 
 
 def _x_variable(

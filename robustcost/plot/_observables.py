@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from iminuit import Minuit
 
-from robustcost._display import format_positions
 from robustcost._typing import Array, Indices
 from robustcost.errors import Source
 from robustcost.fitting import Fit, Targets, read_targets
@@ -157,11 +156,9 @@ def _inputs_of(
     data = term.data
     total, inner = bars_of(data, filter(is_inner, data.budget.sources))
     groups = data.group_names or [_group_of(term, terms)] * len(data)
-    positions = format_positions(data.x, data.used)
+    names = data.names_of(data.used)
     for place, k in enumerate(data.used):
-        name = (data.labels and data.labels[k]) or positions[place]
-        if term.model is None:
-            name = term.name_of(k, parameters)
+        name = term.name_of(k, parameters) if term.model is None else names[place]
         bars = total[:, place], np.minimum(inner, total)[:, place]
         yield Entry(name, data.y[k], *bars, groups[k], data.name, data.unit)
 

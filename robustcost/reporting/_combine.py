@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from iminuit import Minuit
 
-from robustcost._display import format_positions
 from robustcost._typing import Array, Indices
 from robustcost._warnings import warn
 from robustcost.cost import InvariantCost
@@ -80,16 +79,12 @@ def combine(
     parameters = np.array([names.index(name) for name in measured])
     _warn_if_singular(own, np.eye(len(names))[parameters])
     # Positions only name the points here, so x is free to count them.
-    positions = format_positions(own.x, range(n))
-    labels = tuple(
-        a or b for a, b in zip(own.labels or [""] * n, positions, strict=True)
-    )
     counted = replace(
         own,
         x=np.arange(n, dtype=float),
         edges=None,
         x_names=(),
-        labels=labels,
+        labels=tuple(own.names_of(np.arange(n))),
         units=own.units._replace(x=()),
     )
     cost = InvariantCost.from_measurement(

@@ -154,9 +154,7 @@ def coverage(
     setup = Setup.of(cost, truth, limits or {}, fixed)
     fit = Fit.at_values(setup.minuit(cost))
     parameters = one_of(parameters, target, "parameters")
-    chosen = (
-        np.array(fit.names)[fit.free].tolist() if parameters is None else parameters
-    )
+    chosen = fit.free_names if parameters is None else parameters
     indices = [
         fit.index_of(p) for p in ([chosen] if isinstance(chosen, str) else chosen)
     ]
